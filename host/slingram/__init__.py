@@ -1,0 +1,47 @@
+"""Slingram: small-loop electromagnetic surveys, from coil voltage to a picture of the ground.
+
+The names in ``__all__`` are the public API. They load on first use, so that ``slingram --help``
+does not wait for numba and pandas.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOME = {
+    "Block": "slingram.survey.earth",
+    "Earth": "slingram.survey.earth",
+    "InputError": "slingram.errors",
+    "Layer": "slingram.survey.earth",
+    "Result": "slingram.inversion.result",
+    "Survey": "slingram.survey.model",
+    "invert": "slingram.inversion.invert",
+    "read": "slingram.survey.read",
+    "read_model": "slingram.survey.earth_file",
+}
+
+__all__ = [
+    "Block",
+    "Earth",
+    "InputError",
+    "Layer",
+    "Result",
+    "Survey",
+    "forward",
+    "invert",
+    "read",
+    "read_model",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "forward":  # the physics package, which is callable
+        return import_module("slingram.forward")
+    if name not in _HOME:
+        raise AttributeError(f"module 'slingram' has no attribute {name!r}")
+    return getattr(import_module(_HOME[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,6 @@
+"""``python -m slingram``."""
+
+from slingram.cli.main import main
+
+if __name__ == "__main__":
+    main()

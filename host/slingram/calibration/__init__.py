@@ -1,0 +1,1 @@
+"""Calibration procedures, one per file."""

@@ -1,0 +1,53 @@
+"""The `slingram` command. Each command's module imports what is heavy only when it runs."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from slingram import __version__
+from slingram.cli.console import tell
+from slingram.errors import InputError
+
+# Each is a module here, with a function `command` or, for subcommands, a Typer `app`.
+COMMANDS = ("demo", "convert", "forward", "invert", "calibrate", "serve", "rig", "firmware")
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"slingram {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Small-loop electromagnetic surveys, from coil voltage to a calibrated picture of the ground."""
+
+
+for _name in COMMANDS:
+    if find_spec(f"slingram.cli.{_name}") is None:
+        continue
+    _module = import_module(f"slingram.cli.{_name}")
+    if hasattr(_module, "app"):
+        app.add_typer(_module.app, name=_name)
+    else:
+        app.command(_name)(_module.command)
+
+
+def main() -> None:
+    """Run the command line. Refused input exits with 2."""
+    try:
+        app(prog_name="slingram")
+    except InputError as error:
+        tell("error", [str(error)])
+        sys.exit(2)

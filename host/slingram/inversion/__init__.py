@@ -1,0 +1,1 @@
+"""One Gauss-Newton engine, and the problems that plug into it."""

@@ -1,0 +1,91 @@
+"""`Result`: the ground that an inversion found, and how well it explains the survey."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from slingram.survey.model import Survey
+
+OFFSET_COLUMNS = [
+    "orientation",
+    "spacing",
+    "frequency",
+    "inphase_ppm",
+    "quadrature_ppm",
+    "inphase_error_ppm",
+    "quadrature_error_ppm",
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A model of any dimension, as columns of cells that hang from the surface.
+
+    `columns` has a row per column: `x`, `y` (m), and where they apply `station` (1D), `line`, `epoch`,
+    `elevation` (m), `distance` along the line and `width` (m, 2D), and `doi`, the depth of investigation (m).
+
+    `top` and each of `fields` are shaped (columns, layers); the last layer is the half-space. There is always
+    a `resistivity` (ohm-m). There may be `uncertainty` (standard deviation of log10 resistivity),
+    `resolution` (diagonal of the resolution matrix), `susceptibility` (SI) and `top_error` (m).
+    """
+
+    columns: pd.DataFrame
+    top: NDArray[np.float64]
+    fields: dict[str, NDArray[np.float64]]
+
+    @property
+    def resistivity(self) -> NDArray[np.float64]:
+        """In ohm-m, shaped (columns, layers)."""
+        return self.fields["resistivity"]
+
+    @property
+    def bottom(self) -> NDArray[np.float64]:
+        """Depth in metres; NaN for the half-space."""
+        return np.column_stack([self.top[:, 1:], np.full(len(self.top), np.nan)])
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What `slingram.invert` returns.
+
+    `predicted` and `errors` are in ppm, shaped (survey rows, 2) for in-phase and quadrature. `predicted`
+    includes the offsets. `errors` are those that `chi2` is measured with, and NaN for a value not fitted.
+    `offsets` has `OFFSET_COLUMNS`, with measured = true + offset and NaN for one not solved; it is empty
+    unless they were asked for. `history` has `chi2`, `rms_ppm` and `weight` for the start and each iteration.
+    `warnings` bear on how far the model can be trusted; `notes` say what was chosen or assumed.
+    """
+
+    survey: Survey
+    dim: int
+    cells: Cells
+    predicted: NDArray[np.float64]
+    errors: NDArray[np.float64]
+    offsets: pd.DataFrame
+    history: pd.DataFrame
+    seconds: float
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def residuals(self) -> NDArray[np.float64]:
+        """Observed less predicted, in ppm; NaN for a value not fitted."""
+        return np.where(np.isfinite(self.errors), self.survey.values - self.predicted, np.nan)
+
+    @property
+    def chi2(self) -> float:
+        """Mean squared residual, in standard errors, per fitted value."""
+        return float(np.nanmean((self.residuals / self.errors) ** 2))
+
+    @property
+    def rms_ppm(self) -> float:
+        """Root mean square residual of the fitted values."""
+        return float(np.sqrt(np.nanmean(self.residuals**2)))
+
+    @property
+    def iterations(self) -> int:
+        """Gauss-Newton steps taken."""
+        return len(self.history) - 1

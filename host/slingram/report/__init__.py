@@ -1,0 +1,1 @@
+"""The result folder: tables, figures, the HTML report and exports."""

@@ -1,0 +1,1 @@
+"""Simulated ground and analogue front end that feed the real firmware."""

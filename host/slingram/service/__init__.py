@@ -1,0 +1,1 @@
+"""Links to meters, the recording and the live page."""

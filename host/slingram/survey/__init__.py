@@ -1,0 +1,1 @@
+"""The data model, one reader per format, and processing."""

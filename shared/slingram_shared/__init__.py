@@ -1,0 +1,1 @@
+"""What firmware and host must agree on. Runs unchanged on MicroPython and CPython."""
