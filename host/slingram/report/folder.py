@@ -1,0 +1,115 @@
+"""The result folder: write one whole, and read one back."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from slingram.errors import InputError
+from slingram.inversion.result import Result
+from slingram.report.extras import Extra
+from slingram.report.geotiff import write_geotiffs
+from slingram.report.netcdf import read_netcdf, write_netcdf
+from slingram.report.staging import nearest_existing, whole_folder
+from slingram.report.tables import model_table, summary
+from slingram.report.view import View
+from slingram.report.vtk import write_vtk
+from slingram.survey.write import write_csv, write_table
+
+ExtraFile = str | bytes | pd.DataFrame | Callable[[Path], object]
+
+_OURS = re.compile(
+    r"model\.(csv|nc)|predicted\.csv|summary\.json|report\.html"
+    r"|(model|conductivity|apparent-conductivity|depths)(-epoch\d+)?\.(vtu|tif)"
+)
+
+
+def check_target(directory: str | os.PathLike[str], overwrite: bool = False) -> None:
+    """Raise `InputError` now if `save` would refuse this folder later. Nothing is created."""
+    target = Path(directory)
+    try:
+        place = nearest_existing(target)
+        if not place.is_dir():
+            raise InputError("is not a folder, so a result cannot be written in it", place)
+        if not os.access(place, os.W_OK | os.X_OK):
+            raise InputError("cannot be written: Permission denied", place)
+        taken = _result_files(target)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", target) from error
+    if taken and not overwrite:
+        cause = f"already holds a result ({taken[0]}); name another folder, or replace it with --overwrite"
+        raise InputError(cause, target)
+    for name in taken:
+        if (target / name).is_dir():
+            raise InputError("is a folder where the result needs a file", target / name)
+
+
+def save(
+    result: Result,
+    directory: str | os.PathLike[str],
+    *,
+    report: bool = True,
+    overwrite: bool = False,
+    title: str | None = None,
+    extras: Sequence[Extra] = (),
+    files: Mapping[str, ExtraFile] | None = None,
+) -> Path:
+    """Write the result folder, whole or not at all, and return its path.
+
+    Other files in the folder stay as they are. An earlier result is refused, or with `overwrite` replaced.
+    `title` heads the report, and `extras` follow its summary. `files` adds files by name: each is text,
+    bytes, a table (written as CSV) or a function that writes to the path it is given.
+    """
+    target, files = Path(directory), dict(files or {})
+    check_target(target, overwrite)
+    for name in files:
+        if not _is_plain_name(name) or _OURS.fullmatch(name.lower()):
+            raise InputError(f"an extra file needs a plain name of its own, not {name!r}")
+    stale = _earlier_files(target) if overwrite else []
+    with whole_folder(target, overwrite=overwrite, stale=stale, last="summary.json") as scratch:
+        write_netcdf(result, scratch / "model.nc")
+        write_csv(model_table(result.cells), scratch / "model.csv")
+        write_table(result.survey.with_values(result.predicted), scratch / "predicted.csv")
+        view = View(result)
+        write_geotiffs(view, scratch)
+        write_vtk(result.cells, view.layout, scratch)
+        for name, content in files.items():
+            _write_extra(content, scratch / name)
+        names = sorted([*os.listdir(scratch), "summary.json"])
+        text = json.dumps(summary(result, names), indent=2, allow_nan=False)
+        (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
+    return target
+
+
+def load(source: str | os.PathLike[str]) -> Result:
+    """Read a result back from its folder or its `model.nc`."""
+    path = Path(source)
+    return read_netcdf(path / "model.nc" if path.is_dir() else path)
+
+
+def _write_extra(content: ExtraFile, path: Path) -> None:
+    if isinstance(content, pd.DataFrame):
+        write_csv(content, path)
+    elif callable(content):
+        content(path)
+    else:
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def _is_plain_name(name: object) -> bool:
+    return isinstance(name, str) and name not in ("", ".", "..") and not set(name) & set("/\\:\0")
+
+
+def _result_files(target: Path) -> list[str]:
+    return sorted(filter(_OURS.fullmatch, os.listdir(target))) if target.is_dir() else []
+
+
+def _earlier_files(target: Path) -> list[str]:
+    """The files that the result now in `target` lists as its own."""
+    try:
+        return list(filter(_is_plain_name, json.loads((target / "summary.json").read_bytes())["files"][:]))
+    except (OSError, ValueError, KeyError, TypeError):
+        return []

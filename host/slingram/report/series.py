@@ -1,0 +1,72 @@
+"""A survey's readings, sorted into series: one for each coil pair, frequency and height."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from slingram.report.layout import split
+from slingram.report.raster import Floats, Indices
+from slingram.survey.model import Survey
+from slingram_shared.lin import ppm_per_conductivity
+
+COMPONENTS = ("In-phase", "Quadrature")
+
+_MOST_HEIGHTS = 6  # of a channel; more are taken for a measured height that varies along the way
+
+
+def hertz(frequency: float) -> str:
+    """A frequency with its unit."""
+    scale, unit = (1e6, "MHz") if frequency >= 1e6 else (1e3, "kHz") if frequency >= 1e3 else (1, "Hz")
+    return f"{frequency / scale:.5g} {unit}"
+
+
+def channel_name(orientation: str, spacing: float, frequency: float) -> str:
+    """A coil pair and frequency, as in `HCP 1.48 m, 10 kHz`."""
+    return f"{orientation} {spacing:.4g} m, {hertz(frequency)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The survey's `rows` for one channel at one height, which is their median where it `varies`."""
+
+    orientation: str
+    spacing: float
+    frequency: float
+    height: float
+    varies: bool
+    rows: Indices
+
+    @property
+    def channel(self) -> str:
+        """The coil pair and frequency."""
+        return channel_name(self.orientation, self.spacing, self.frequency)
+
+    @property
+    def level(self) -> str:
+        """The height, in words."""
+        return f"at {'about ' * self.varies}{self.height:.3g} m"
+
+    @property
+    def name(self) -> str:
+        """Channel and height."""
+        return f"{self.channel}, {self.level}"
+
+    def apparent(self, quadrature_ppm: Floats) -> Floats:
+        """Apparent conductivity at low induction number, in mS/m."""
+        return 1000 * quadrature_ppm / ppm_per_conductivity(self.spacing, self.frequency)
+
+
+def series_of(survey: Survey) -> list[Series]:
+    """Ordered by orientation, spacing, frequency and height. Every row is in exactly one."""
+    heights, found = survey.column("height"), []
+    for channel, rows in zip(survey.channels.itertuples(), split(survey.channel_index), strict=True):
+        geometry = str(channel.orientation), float(channel.spacing), float(channel.frequency)
+        level, distinct = pd.factorize(heights[rows])
+        if len(distinct) > _MOST_HEIGHTS:  # a station's lowest reading, its second lowest, and so on
+            stations = pd.Series(heights[rows]).groupby(survey.station_index[rows])
+            level = stations.rank(method="dense").to_numpy(dtype=np.intp) - 1
+        for part in split(level):
+            own = heights[rows[part]]
+            found.append(Series(*geometry, float(np.median(own)), bool(np.ptp(own)), rows[part]))
+    return sorted(found, key=lambda one: (one.orientation, one.spacing, one.frequency, one.height))

@@ -1,0 +1,97 @@
+"""The result as plain tables: `model.csv` and `summary.json`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, is_dataclass
+from enum import Enum
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from slingram import __version__
+from slingram.inversion.result import OFFSET_COLUMNS, Cells, Result
+
+SUMMARY_VERSION = 1
+
+_LABELS = ("station", "line", "epoch")
+
+
+def model_table(cells: Cells) -> pd.DataFrame:
+    """A row per cell, column by column and from the top down."""
+    layers = cells.top.shape[1]
+    columns = cells.columns
+    table: dict[str, Any] = {name: np.repeat(columns[name].to_numpy(dtype=float), layers) for name in "xy"}
+    table |= {"top": cells.top.ravel(), "bottom": cells.bottom.ravel()}
+    table["resistivity"] = cells.resistivity.ravel()
+    for name in _LABELS:
+        if name in columns:
+            codes, labels = pd.factorize(columns[name])
+            table[name] = pd.Categorical.from_codes(np.repeat(codes, layers), pd.Index(np.asarray(labels)))
+    for name in ("elevation", "distance", "width"):
+        if name in columns:
+            table[name] = np.repeat(columns[name].to_numpy(dtype=float), layers)
+    # Appraisals are estimates: seven digits are plenty, and halve a file of millions of rows.
+    if "doi" in columns:
+        table["doi"] = np.repeat(columns["doi"].to_numpy(dtype=np.float32), layers)
+    for name, values in cells.fields.items():
+        if name not in table:
+            table[name] = values.astype(np.float32).ravel()
+    return pd.DataFrame(table, copy=False)
+
+
+def summary(result: Result, files: list[str]) -> dict[str, Any]:
+    """The content of `summary.json`, in values that strict JSON can hold."""
+    survey = result.survey
+    others = [name for name in result.offsets if name not in OFFSET_COLUMNS]
+    content = {
+        "format_version": SUMMARY_VERSION,
+        "slingram_version": __version__,
+        "chi2": result.chi2,
+        "rms_ppm": result.rms_ppm,
+        "iterations": result.iterations,
+        "seconds": result.seconds,
+        "warnings": result.warnings,
+        "offsets": result.offsets.reindex(columns=[*OFFSET_COLUMNS, *others]).to_dict("records"),
+        "dim": result.dim,
+        "stations": int(survey.station_index.max()) + 1,
+        "rows": len(survey),
+        "values_fitted": int(np.isfinite(result.errors).sum()),
+        "columns": result.cells.top.shape[0],
+        "layers": result.cells.top.shape[1],
+        "crs": survey.crs,
+        "sources": survey.sources,
+        "notes": all_notes(result),
+        "steps": survey.steps,
+        "dropped": sum(step.dropped for step in survey.steps),
+        "history": result.history.to_dict("records"),
+        "settings": result.settings,
+        "files": files,
+    }
+    return {name: plain(value) for name, value in content.items()}
+
+
+def all_notes(result: Result) -> list[str]:
+    """What was assumed in reading and in inverting, each once."""
+    return list(dict.fromkeys([*result.survey.notes, *result.notes]))
+
+
+def plain(value: Any) -> Any:
+    """`value` as lists, dictionaries, text and finite numbers. What is missing or infinite is None."""
+    if isinstance(value, Enum):
+        return plain(value.value)
+    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
+        return plain(np.asarray(value).tolist())
+    if isinstance(value, pd.DataFrame):
+        return plain(value.to_dict("list"))
+    if is_dataclass(value) and not isinstance(value, type):
+        return plain(asdict(value))
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or value is pd.NA or value is pd.NaT:
+        return None
+    return value if isinstance(value, str | int) else str(value)
