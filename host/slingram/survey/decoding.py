@@ -1,0 +1,89 @@
+"""From a file's bytes to its text, whatever saved it."""
+
+import codecs
+import os
+from pathlib import Path
+
+from slingram.errors import InputError
+
+MAX_TABLE_BYTES = 4 << 30
+MAX_TEXT_BYTES = 16 << 20
+GUESSED = ("cp1252", "latin-1")
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+FilePath = str | os.PathLike[str]
+
+
+def first_bytes(path: FilePath, count: int = 4096, limit: int = MAX_TABLE_BYTES) -> bytes:
+    """The start of a file, after checking that it is there, not empty and no larger than `limit`."""
+    file = Path(path)
+    try:
+        if file.is_dir():
+            raise InputError("is a folder; name a file to read", path)
+        if file.exists() and not file.is_file():
+            raise InputError("is a pipe or a device; save its content to a file first", path)
+        if (size := file.stat().st_size) > limit:
+            raise InputError(f"holds {size >> 20} MiB; the limit is {limit >> 20} MiB", path)
+        with file.open("rb") as stream:
+            head = stream.read(count)
+    except FileNotFoundError:
+        raise InputError("no such file", path) from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}", path) from error
+    if not head:
+        raise InputError("is empty", path)
+    return head
+
+
+def find_encoding(path: FilePath, stated: str | None = None) -> str:
+    """The encoding that decodes the whole file: by its mark, else as stated, UTF-8 or one of `GUESSED`."""
+    head = first_bytes(path)
+    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    if marked or stated:
+        candidates: tuple[str, ...] = (marked or _known(stated or ""),)
+    elif head[1::2].count(0) > len(head) // 4 > head[::2].count(0) * 8:
+        candidates = ("utf-16-le",)
+    elif head[::2].count(0) > len(head) // 4 > head[1::2].count(0) * 8:
+        candidates = ("utf-16-be",)
+    elif b"\0" in head.rstrip(b"\0"):
+        raise InputError("is not text, nor a binary format that Slingram reads", path)
+    else:
+        candidates = ("utf-8", *GUESSED)
+    for encoding in candidates:
+        if _decodes(path, encoding):
+            return encoding
+    raise InputError(f"is not valid {candidates[0]} text; save it again as UTF-8", path)
+
+
+def _known(encoding: str) -> str:
+    try:
+        "a".encode(encoding)
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding: no text encoding is called {encoding!r}") from None
+    return encoding
+
+
+def _decodes(path: FilePath, encoding: str) -> bool:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        with open(path, "rb") as stream:
+            while block := stream.read(1 << 20):
+                decoder.decode(block)
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        return False
+    return True
+
+
+def read_text(path: FilePath, limit: int = MAX_TEXT_BYTES) -> str:
+    """A small file's text, in any encoding, with "\\n" for every line end and no stray marks."""
+    first_bytes(path, limit=limit)
+    return Path(path).read_text(find_encoding(path)).replace("\ufeff", "").rstrip("\0\x1a")
