@@ -11,7 +11,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -170,26 +170,37 @@ def _names(row: list[str]) -> list[str]:
 def _find_header(
     head: list[list[tuple[str, list[str]]]], is_header: Recogniser | None, headless: Sequence[str]
 ) -> _Header | None:
-    words = None
+    """The last line that may be a header before the numbers start: a title may use the same words."""
+    header, above = None, []
     for line, ways in enumerate(head[:MAX_TITLE_LINES], 1):
-        for separator, row in ways:
-            names = _names(row)
-            names = [name for name in names if name] if separator == _SPACES else names
-            if is_header and is_header(names):
-                return _Header(line, names, separator)
         separator, row = ways[0]
         filled = [cell for cell in row if cells.trim(cell)]
         numbers = sum(map(is_number, filled))
-        if headless and numbers == len(filled) >= len(headless) and (is_header or not words):
-            return _Header(
-                0 if line == 1 else line - 1, [*headless, *[""] * (len(row) - len(headless))], separator
-            )
-        if not is_header and numbers and words and 2 * numbers >= len(filled) and not is_aside(row, MAX_COLUMNS):
-            return words
-        if filled and not numbers and not (words and _are_units(row)):
-            names = _names(row)
-            words = _Header(line, [name for name in names if name or separator != _SPACES], separator)
-    return None if is_header else words
+        if header and numbers and numbers >= min(2, len(filled) / 2) and not is_aside(row, MAX_COLUMNS):
+            return header
+        if headless and numbers == len(filled) >= len(headless):
+            return _Header(line - 1, [*headless, *[""] * (len(row) - len(headless))], separator)
+        for separator, words in ways if is_header else ways[:1]:
+            names = _names(words)
+            names = list(filter(None, names)) if separator == _SPACES else _under(above, names)
+            if is_header(names) if is_header else filled and not numbers and not (header and _are_units(row)):
+                if not header or sum(map(bool, names)) * 2 > sum(map(bool, header.names)):
+                    header = _Header(line, names, separator)
+                break
+        above = _names(row)
+    return header
+
+
+def _under(above: list[str], names: list[str]) -> list[str]:
+    """Names that repeat are told apart by the merged cells over them: "10 m" over "HD" and "VD"."""
+    filled = list(filter(None, names))
+    if len(set(filled)) == len(filled) or sum(map(bool, above)) < 2:
+        return names
+    joined, group = [], ""
+    for upper, name in zip_longest(above, names, fillvalue=""):
+        group = upper or group
+        joined.append(f"{group} {name}".strip() if name else upper)
+    return joined
 
 
 def _are_units(row: list[str]) -> bool:

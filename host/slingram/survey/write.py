@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from slingram.atomic import whole_file
 from slingram.survey.cells import FORMULA
 from slingram.survey.decoding import FilePath
-from slingram.survey.model import GEOMETRY, OPTIONAL, VALUES, Survey
+from slingram.survey.model import Survey
+from slingram.survey.soundings import in_order
 
 _BATCH_ROWS = 1 << 17
 _PLAIN_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)$"
@@ -20,9 +21,7 @@ _PLAIN_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)$"
 
 def write_table(survey: Survey, path: FilePath) -> None:
     """Write the survey table: the standard columns in their order, then the user's own."""
-    table = survey.table
-    standard = [name for name in (*GEOMETRY, *VALUES, *OPTIONAL) if name in table]
-    write_csv(table[[*standard, *(name for name in table if name not in standard)]], path)
+    write_csv(in_order(survey.table), path)
 
 
 def write_csv(frame: pd.DataFrame, path: FilePath) -> None:

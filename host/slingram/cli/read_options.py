@@ -1,0 +1,103 @@
+"""The options that say how to read a survey, declared once for every command that reads one.
+
+    @reads_surveys(processing=True)
+    def command(files: Files, output: Path, read: Reader) -> None:
+        survey = read(files)
+
+`read` takes a path or a list of them, shows progress, and prints the survey's notes and steps.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from slingram.cli.console import progress, tell
+from slingram.errors import InputError
+
+if TYPE_CHECKING:
+    from slingram.survey.model import Survey
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="Survey files in any known format.", show_default=False),
+]
+Reader = Callable[[Path | Sequence[Path]], "Survey"]
+
+# Name, type, what stands for the value in the help, and the help. A list is given once, or once per file.
+_READING: tuple[tuple[str, Any, str | None, str], ...] = (
+    ("instrument", list[str], "NAME", "The meter, such as cmd-mini-explorer, em31 or dualem-421."),
+    ("orientation", list[str], "HCP|VCP", "Of the coils, where the file does not state it."),
+    ("height", list[float], "M", "Of the coils above the ground."),
+    ("frequency", list[float], "HZ", "Where the file does not state it."),
+    ("spacing", list[float], "M", "Between the coils, where the file does not state it."),
+    ("vendor_calibration", list[str], "none|F-0m|F-1m", "The scale of the conductivities: LIN, or GF's."),
+    ("calibration", str, "FILE", "A calibration to apply to the readings."),
+    ("column", list[str], "NAME=HEADER", "Read the file's column HEADER as NAME. Repeat for each."),
+    ("crs", str, "EPSG", "The system for x and y. Default: the local UTM zone."),
+    ("input_crs", list[str], "EPSG", "The system that the file's own x and y are in."),
+    ("time_lapse", bool, None, "Each file is one visit to the same ground."),
+    ("epoch", list[str], "NAME", "The visit that each file belongs to."),
+    ("join_distance", float, "M", "Within this, Hi and Lo files share a station."),
+    ("sheet", list[str], "NAME", "Of a workbook. Default: the first with readings."),
+    ("encoding", list[str], "NAME", "Of text in a legacy code page, such as cp1251."),
+    ("decimal", list[str], "point|comma", "The decimal mark, where the numbers do not show it."),
+)
+_PROCESSING: tuple[tuple[str, Any, str | None, str], ...] = ()
+
+
+def reads_surveys(processing: bool = False) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Put the options in place of a command's parameter `read`. A command's own option of a name wins."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = inspect.signature(command, eval_str=True).parameters
+        reading = [row for row in _READING if row[0] not in own]
+        steps = [row for row in _PROCESSING if processing and row[0] not in own]
+
+        @functools.wraps(command)
+        def with_reader(**given: Any) -> None:
+            options, chosen = ({row[0]: given.pop(row[0], None) for row in rows} for rows in (reading, steps))
+            command(**given, read=functools.partial(_read, options, chosen))
+
+        parameters = [item.replace(kind=item.KEYWORD_ONLY) for name, item in own.items() if name != "read"]
+        parameters += [_parameter(*row) for row in (*reading, *steps)]
+        with_reader.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_reader.__annotations__ = {item.name: item.annotation for item in parameters}
+        return with_reader
+
+    return decorate
+
+
+def _parameter(name: str, kind: Any, metavar: str | None, text: str) -> inspect.Parameter:
+    option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, show_default=False)
+    annotation: Any = Annotated[kind if kind is bool else kind | None, option]
+    default = False if kind is bool else None
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _read(options: dict[str, Any], steps: dict[str, Any], files: Path | Sequence[Path]) -> "Survey":
+    given = {name: value for name, value in options.items() if value is not None}
+    given["columns"] = _mapping(given.pop("column", []))
+    with progress("Reading"):
+        from slingram.survey.read import read
+
+        survey = read(files, **given)
+    tell("note", survey.notes)
+    for step in survey.steps:
+        tell(step.name, [step.detail + (f"; {step.dropped:,} readings dropped" if step.dropped else "")])
+    return survey
+
+
+def _mapping(pairs: list[str]) -> dict[str, str]:
+    columns = {}
+    for pair in pairs:
+        name, _, header = (part.strip() for part in pair.partition("="))
+        if not name or not header:
+            raise InputError(f"--column takes NAME=HEADER, as in x=Easting, not {pair!r}")
+        if name in columns:
+            raise InputError(f"--column names {name} twice")
+        columns[name] = header
+    return columns

@@ -1,0 +1,219 @@
+"""`read`: any meter's files in, one `Survey` out."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from slingram.errors import InputError
+from slingram.survey import formats, geography
+from slingram.survey.calibration_file import apply_calibration, load_calibration
+from slingram.survey.combine import Part, combine, short_names
+from slingram.survey.decoding import FilePath
+from slingram.survey.model import Survey
+from slingram.survey.source import Source, checked
+from slingram.survey.text import NoTableError, Table, key, read_table, unit
+
+if TYPE_CHECKING:
+    from slingram_shared.calibration import Calibration
+
+MAX_FILES = 10_000
+
+Words = str | Sequence[str | None] | None
+Numbers = float | Sequence[float | None] | None
+
+
+def read(
+    *paths: FilePath | Iterable[FilePath],
+    instrument: Words = None,
+    orientation: Words = None,
+    height: Numbers = None,
+    frequency: Numbers = None,
+    spacing: Numbers = None,
+    vendor_calibration: Words = None,
+    calibration: "FilePath | Calibration | None" = None,
+    columns: Mapping[str, str] | None = None,
+    crs: str | int | None = None,
+    input_crs: Words | int = None,
+    time_lapse: bool = False,
+    epoch: Words = None,
+    join_distance: float | None = None,
+    sheet: Words = None,
+    encoding: Words = None,
+    decimal: Words = None,
+    process: Callable[[Survey], Survey] | None = None,
+) -> Survey:
+    """Read one survey from one or more files, each in any known format.
+
+    An option that takes a sequence is given once for all files or once for each. What a file leaves out and
+    no option supplies is assumed and put in `Survey.notes`, or refused with `InputError`.
+
+    Args:
+        instrument: the meter, such as "cmd-mini-explorer".
+        orientation: "HCP" or "VCP".
+        height: of the coils above the ground, in metres.
+        frequency: in hertz.
+        spacing: between the coils, in metres.
+        vendor_calibration: "none" (LIN), or GF Instruments' scale "F-0m" or "F-1m".
+        calibration: a calibration, or its file, to apply to the readings.
+        columns: the file's header for each of Slingram's names, as {"x": "East", "HCP1f9000": "deep"}.
+        crs: the system for x and y, such as "EPSG:27700"; else the local UTM zone.
+        input_crs: the system that a file's own x and y are in.
+        time_lapse: make each file a visit, named after the file.
+        epoch: the visit that each file belongs to.
+        join_distance: in metres, within which complementary files share a station.
+        sheet: of a workbook.
+        encoding: of text that is neither UTF-8, marked nor Western European.
+        decimal: "point" or "comma", where the numbers do not show it.
+        process: applied to each file's survey before they are joined, such as a `Processing`.
+    """
+    files = _files(paths)
+    if join_distance is not None and not 0 <= join_distance <= 1e4:
+        raise InputError(f"--join-distance must be from 0 to 10000 m, not {join_distance}")
+    described = {
+        "instrument": instrument,
+        "orientation": orientation,
+        "height": height,
+        "frequency": frequency,
+        "spacing": spacing,
+        "vendor_calibration": vendor_calibration,
+        "input_crs": input_crs,
+        "encoding": encoding,
+    }
+    each = {name: _for_each(name, value, len(files)) for name, value in described.items()}
+    shared = frozenset(name for name, value in described.items() if len(files) > max(len(_listed(value)), 1))
+    epochs = _for_each(
+        "epoch", short_names(files) if time_lapse and not _listed(epoch) else epoch, len(files)
+    )
+    sheets, marks = _for_each("sheet", sheet, len(files)), _for_each("decimal", decimal, len(files))
+    constants = load_calibration(calibration) if isinstance(calibration, str | os.PathLike) else calibration
+    system = _system(crs, "--crs")
+    parts = []
+    for number, path in enumerate(files):
+        source = Source(path, shared=shared, crs=system, **{name: each[name][number] for name in each})
+        source.input_crs = _system(source.input_crs, "--input-crs")
+        survey = _read_file(source, columns or {}, sheets[number], _decimal(marks[number]))
+        system = survey.crs or system
+        if epochs[number] is not None:
+            survey = replace(survey, table=survey.table.assign(epoch=_constant(epochs[number], len(survey))))
+        if constants is not None:
+            survey = apply_calibration(survey, constants)
+        parts.append(Part(process(survey) if process else survey, source.numbered))
+    return parts[0].survey if len(parts) == 1 else combine(parts, join_distance)
+
+
+def _files(paths: Sequence[FilePath | Iterable[FilePath]]) -> list[str]:
+    files = [
+        os.fspath(path)
+        for item in paths
+        for path in ([item] if isinstance(item, str | os.PathLike) else item)
+    ]
+    if not 0 < len(files) <= MAX_FILES:
+        raise InputError(f"name from 1 to {MAX_FILES:,} files to read, not {len(files):,}")
+    seen = set()
+    for path in files:
+        if (place := os.path.realpath(path)) in seen:
+            raise InputError("is named twice", path)
+        seen.add(place)
+    return files
+
+
+def _listed(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _for_each(name: str, value: Any, count: int) -> list[Any]:
+    values = [checked(name, item) for item in _listed(value)] or [None]
+    if len(values) not in (1, count):
+        option, files = name.replace("_", "-"), "1 file" if count == 1 else f"{count} files"
+        raise InputError(
+            f"--{option} is given {len(values)} times for {files}; give it once, or once for each"
+        )
+    return values * (count // len(values))
+
+
+def _system(name: str | int | None, option: str) -> str | None:
+    return None if name is None else geography.find_crs(name, option).to_string()
+
+
+def _decimal(word: str | None) -> str | None:
+    marks = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
+    if (plain := word and word.casefold()) not in marks:
+        raise InputError(f"--decimal must be point or comma, not {word!r}")
+    return marks[plain]
+
+
+def _constant(label: str, count: int) -> pd.Categorical:
+    return pd.Categorical([str(label)]).repeat(count)
+
+
+def _read_file(source: Source, columns: Mapping[str, str], sheet: str | None, decimal: str | None) -> Survey:
+    log = next((log for log in formats.LOGS if log.is_start(source.path)), None)
+    if log is not None:
+        frame = log.read(source)
+    else:
+        table = _open_table(source, columns, sheet, decimal)
+        source.notes += table.notes
+        kind = next((kind for kind in formats.TABLES if kind.is_header(table.names)), None)
+        frame = (kind or table.refuse(_UNKNOWN)).read(table, source)
+    try:
+        crs = source.crs if source.placed else None
+        return Survey(frame, crs, (source.path,), tuple(source.notes), tuple(source.steps))
+    except InputError as error:
+        source.refuse(error.cause)
+
+
+_UNKNOWN = (
+    "no column of readings is known by its name; name them with --column, as in --column HCP1f9000=HEADER "
+    "for the conductivity from HCP coils 1 m apart at 9000 Hz"
+)
+
+
+def _open_table(source: Source, columns: Mapping[str, str], sheet: str | None, decimal: str | None) -> Table:
+    def renamed(names: list[str]) -> list[str]:
+        """The user's names for the columns; one that has such a name already makes way."""
+        exact = {header: name for name, header in columns.items() if header in names}
+        loose = {key(header): name for name, header in columns.items() if header not in names}
+        given = [exact.get(name) or loose.get(key(name)) for name in names]
+        taken = {key(name) for name in given if name}
+        return [
+            _with_unit(new, old) if new else f"{key(old)}_in_file" if key(old) in taken else old
+            for new, old in zip(given, names, strict=True)
+        ]
+
+    def is_header(names: list[str]) -> bool:
+        return any(kind.is_header(renamed(names) if columns else names) for kind in formats.TABLES)
+
+    settings: dict[str, Any] = {"encoding": source.encoding, "decimal": decimal, "sheet": sheet}
+    try:
+        table = read_table(source.path, is_header, **settings)
+    except NoTableError:
+        table = _unknown_table(source, settings)
+    listed = ", ".join(table.names[:30])[:400]
+    for header in columns.values():
+        if key(header) not in map(key, table.names) and not source.shared:
+            table.refuse(f"--column: there is no column {header!r} among {listed}")
+    names = renamed(table.names)
+    if not is_header(table.names):
+        table.refuse(f"{_UNKNOWN}. The columns are {listed}")
+    if len(set(names)) < len(names):
+        table.refuse("--column gives two columns the same name")
+    table.columns = dict(zip(names, table.columns.values(), strict=True))
+    return table
+
+
+def _with_unit(name: str, header: str) -> str:
+    stated = unit(header)
+    return f"{name} ({stated})" if stated and not unit(name) else name
+
+
+def _unknown_table(source: Source, settings: dict[str, Any]) -> Table:
+    """Whatever table the file holds, so that the message can name its columns."""
+    try:
+        return read_table(source.path, **settings)
+    except InputError:
+        source.refuse("is in no format that Slingram reads: no header names a column of readings")

@@ -1,0 +1,49 @@
+"""From a meter's apparent conductivity back to the quadrature that it measured."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from slingram.survey.source import Source
+from slingram_shared.lin import MU0, ppm_per_conductivity
+
+GF_CONDUCTIVITY = 50.0  # mS/m: the half-space over which GF Instruments' meters read true
+GF_HEIGHTS = {"F-0m": 0.0, "F-1m": 1.0}
+
+
+def ppm_per_reading(orientation: str, spacing: float, frequency: float, calibration: str = "none") -> float:
+    """Quadrature in ppm for each mS/m displayed: by the LIN formula, or on one of GF's scales."""
+    if calibration == "none":
+        return 1e-3 * ppm_per_conductivity(spacing, frequency)
+    quadrature = half_space_quadrature(
+        orientation, spacing, frequency, GF_HEIGHTS[calibration], 1e-3 * GF_CONDUCTIVITY
+    )
+    return quadrature / GF_CONDUCTIVITY
+
+
+def chosen_scale(source: Source) -> str:
+    """The scale of a table of conductivities that any meter may have given: LIN, unless told otherwise."""
+    if source.vendor_calibration is None:
+        source.note(
+            "conductivities were taken as LIN values; for those straight from a GF Instruments meter, give "
+            "--vendor-calibration F-0m or F-1m"
+        )
+    return source.vendor_calibration or "none"
+
+
+@cache
+def half_space_quadrature(
+    orientation: str, spacing: float, frequency: float, height: float, conductivity: float
+) -> float:
+    """The exact response in ppm of a half-space of `conductivity` (S/m), by Key's (2009) Hankel filter."""
+    import libdlf
+
+    base, j0, j1 = libdlf.hankel.key_401_2009()
+    wavenumber = base / spacing
+    induction = 2j * math.pi * frequency * MU0 * conductivity
+    # (λ − u) / (λ + u), written without the difference, which cancels at large λ
+    reflection = -induction / (wavenumber + np.sqrt(wavenumber**2 + induction)) ** 2
+    kernel = -reflection * np.exp(-2 * wavenumber * height)
+    weights = {"HCP": base**2 * j0, "VCP": base * j1, "PRP": base**2 * j1}[orientation]
+    return 1e6 * float((kernel @ weights).imag)
