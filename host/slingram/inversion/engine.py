@@ -1,0 +1,250 @@
+"""The one Gauss-Newton engine.
+
+It minimises Σ (residual / error)² + weight × roughness. The weight, and any widening of the errors, are those
+under which the data are most probable (MacKay, "Bayesian interpolation"): with γ the number of unknowns that
+the data resolve, weight = γ / roughness and variance = misfit / (data − γ). Unlike a target misfit, this has an
+answer when the errors are unknown or wrong, and it gives posterior errors their meaning.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from slingram.inversion.jacobians import Strips
+from slingram.inversion.problem import Array, Index, Problem
+from slingram.inversion.systems import Coupled, Projection, Step, solve_independent
+
+_USUAL_WEIGHT = 1.0  # counts as one observation of roughness, which steadies a sounding with few data
+_LEAST_WEIGHT = 0.15  # ground is not rougher than this; beyond it lies the fitting of systematic errors
+_COOLING = 0.05  # a step aims at no less than this share of the present misfit
+_LONGEST_CHANGE = 2.0  # of any unknown in one step
+_HUBER = 1.5  # standard errors
+_HALVINGS = 6
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """The state after a step: misfits over all groups against the given errors, and the median weight."""
+
+    number: int
+    chi2: float
+    rms: float
+    weight: float
+    class_misfit: Array  # the summed squares behind `chi2`, by class
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Shaped like the problem's arrays. `predicted` includes the nuisance terms, and `errors` their widening."""
+
+    model: Array
+    predicted: Array
+    errors: Array
+    weight: Array
+    resolved: Array  # γ of each group
+    converged: Array
+    history: list[Iteration]
+    nuisance: Array
+    nuisance_covariance: Array
+    jacobian: Any  # by the unknowns before their bounds
+    system: Coupled | None  # the last normal equations of a coupled problem
+
+
+def solve(problem: Problem, watch: Callable[[Iteration], None] | None = None) -> Solution:
+    """Run to convergence. `watch` sees each iteration, and may raise to cancel."""
+    run = _Run(problem)
+    active = np.arange(len(run.free))
+    history = [run.record(0)]
+    for number in range(1, problem.iterations + 2):
+        change, promise, objective = run.plan(active)
+        going = promise > problem.tolerance * (objective + 5)
+        run.converged[active[~going]] = True
+        if number > problem.iterations or not going.any():
+            break
+        active = run.advance(active[going], change[going], objective[going])
+        history.append(run.record(number))
+        if watch is not None:
+            watch(history[-1])
+        if not len(active):
+            break
+    return run.solution(history)
+
+
+class _Run:
+    """The state of all groups between steps."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.regulariser = problem, problem.regulariser
+        shape = np.shape(problem.start)
+        self.used = np.isfinite(problem.observed) & np.isfinite(problem.errors)
+        self.observed = np.where(self.used, problem.observed, 0.0)
+        self.given = np.divide(1, problem.errors, out=np.zeros(self.used.shape), where=self.used)
+        self.rows, self.widening = self.given.copy(), np.ones(self.used.shape)
+        undo = np.array if problem.bounds is None else problem.bounds.undo
+        self.free = undo(np.asarray(problem.start, float))
+        self.reference = undo(np.broadcast_to(self.regulariser.reference, shape))
+        self.damping = np.broadcast_to(self.regulariser.damping, shape)
+        self.weight = np.full(shape[0], problem.weight or _USUAL_WEIGHT)
+        self.emphasis = np.ones((shape[0], self.regulariser.differences.shape[0]))
+        self.converged = np.zeros(shape[0], bool)
+        # What the last linear solution foresaw: residuals against the given errors, leverage and the model.
+        self.foreseen, self.leverage = np.zeros(self.used.shape), np.zeros(self.used.shape)
+        self.aim = self.free.copy()
+        self.system: Coupled | None = None
+        self.memory: dict[str, Array] = {}
+        self.model, self.predicted, self.jacobian = self._evaluate(self.free, np.arange(shape[0]))
+
+    def _evaluate(self, free: Array, groups: Index) -> tuple[Array, Array, Any]:
+        problem = self.problem
+        model, slope = (free.copy(), None) if problem.bounds is None else problem.bounds.apply(free)
+        predicted, jacobian = problem.forward(model, groups)
+        if isinstance(jacobian, np.ndarray) and (problem.nuisance is not None or problem.classes is not None):
+            jacobian = Strips([(np.arange(jacobian.shape[1]), 0, jacobian[0])], jacobian[0].shape)
+        if slope is not None and isinstance(jacobian, np.ndarray):
+            jacobian *= slope[:, None]
+        elif slope is not None:
+            jacobian.scale_columns(slope[0])
+        return model, predicted, jacobian
+
+    def _projection(self, predicted: Array) -> Projection | None:
+        nuisance = self.problem.nuisance
+        return None if nuisance is None else Projection(nuisance.design(predicted[0]), self.rows[0])
+
+    def _residual(self, predicted: Array, groups: Index | slice) -> Array:
+        """In the data's units, after the best nuisance terms."""
+        residual = self.observed[groups] - predicted
+        if self.problem.nuisance is not None:
+            residual -= self.problem.nuisance.design(predicted[0]) @ self._terms(predicted)
+        return residual
+
+    def _terms(self, predicted: Array) -> Array:
+        project = self._projection(predicted)
+        return np.empty(0) if project is None else project.values((self.observed - predicted) * self.rows)[0]
+
+    def _roughness(self, free: Array, groups: Index) -> Array:
+        return _sum(self.emphasis[groups] * self.regulariser.roughness(free) ** 2)
+
+    def _objective(self, free: Array, predicted: Array, groups: Index) -> Array:
+        misfit = _sum((self._residual(predicted, groups) * self.rows[groups]) ** 2)
+        damped = _sum(self.damping[groups] * (free - self.reference[groups]) ** 2)
+        return misfit + self.weight[groups] * self._roughness(free, groups) + damped
+
+    def _reweigh(self, groups: Index) -> None:
+        """Choose the errors' widening and the weight from what the last linear solution foresaw."""
+        problem, used, given = self.problem, self.used[groups], self.given[groups]
+        now, foreseen = (self._residual(self.predicted[groups], groups) * given) ** 2, self.foreseen[groups] ** 2
+        leverage, huber = self.leverage[groups], 1.0
+        if problem.robust:
+            huber = np.minimum(1, _HUBER * np.sqrt(self.widening[groups] / now.clip(1e-300)))
+            now, foreseen = now * huber**2, foreseen * huber**2
+        if problem.widen:
+            freedom = used - leverage
+            misfit = np.maximum(_sum(foreseen), _COOLING * _sum(now))
+            variance = ((misfit + 1) / (_sum(freedom).clip(0) + 1))[:, None]
+            if problem.classes is not None:  # each class leans on the pooled value by three degrees of freedom
+                now, foreseen, freedom = (np.bincount(problem.classes, part[0]) for part in (now, foreseen, freedom))
+                misfit = np.maximum(foreseen, _COOLING * now)
+                pooled = np.median((misfit / freedom.clip(1))[freedom > 0]) if (freedom > 0).any() else 1.0
+                variance = ((misfit + 3 * pooled) / (freedom.clip(0) + 3))[None, problem.classes]
+            self.widening[groups] = np.maximum(variance, 1)
+        self.rows[groups] = given * np.sqrt(huber / self.widening[groups])
+        if self.regulariser.blocky and self.leverage.any():
+            self.emphasis[groups] = self.regulariser.emphasis(self.aim[groups])
+        if problem.weight is None:
+            resolved = (_sum(leverage) - 1).clip(0)  # the mean level is not the roughness's to decide
+            best = (resolved + 1) / (self._roughness(self.aim[groups], groups) + 1 / _USUAL_WEIGHT)
+            self.weight[groups] = np.maximum(best, _LEAST_WEIGHT)
+
+    @cached_property
+    def _plain_penalty(self) -> sparse.csr_array:
+        return (self.regulariser.differences.T @ self.regulariser.differences).tocsr()
+
+    def _linear_step(self, groups: Index, residual: Array, pull: Array) -> Step:
+        differences, strength = self.regulariser.differences, self.weight[groups, None] * self.emphasis[groups]
+        rows, damping = self.rows[groups], self.damping[groups]
+        if isinstance(self.jacobian, np.ndarray):
+            return solve_independent(self.jacobian[groups], rows, residual, differences, strength, damping, pull)[0]
+        if (self.emphasis == 1).all():
+            penalty = self.weight[0] * self._plain_penalty
+        else:
+            penalty = differences.T @ sparse.diags_array(strength[0]) @ differences
+        self.system = None  # two factorisations need not be held at once
+        penalty = (penalty + sparse.diags_array(damping[0])).tocsr()
+        self.system = Coupled(self.jacobian, rows[0] * self._gain(), penalty, self._projection(self.predicted))
+        return self.system.solve(residual, pull, self.memory)
+
+    def _gain(self) -> Array | float:
+        nuisance = self.problem.nuisance
+        return 1.0 if nuisance is None or nuisance.gains is None else nuisance.gain(self._terms(self.predicted))
+
+    def plan(self, groups: Index) -> tuple[Array, Array, Array]:
+        """The next step of each group, the fall of the objective that it promises, and the objective."""
+        free, predicted = self.free[groups], self.predicted[groups]
+        for _ in range(getattr(self.jacobian, "rounds", 1)):
+            self._reweigh(groups)
+            rows = self.rows[groups]
+            residual = self._residual(predicted, groups) * rows
+            tension = self.weight[groups, None] * self.emphasis[groups] * self.regulariser.roughness(free)
+            pull = self.damping[groups] * (self.reference[groups] - free) - tension @ self.regulariser.differences
+            step = self._linear_step(groups, residual, pull)
+            self.foreseen[groups] = (residual - step.effect) * self.given[groups] / rows.clip(1e-300)
+            self.leverage[groups], self.aim[groups] = step.leverage, free + step.change
+        promise = _sum(residual * step.effect) + _sum(pull * step.change)
+        return step.change, promise, self._objective(free, predicted, groups)
+
+    def advance(self, groups: Index, change: Array, objective: Array) -> Index:
+        """Move each group as far along its step as lowers its objective. Returns those that moved."""
+        moved, length = [], 1.0
+        for _ in range(_HALVINGS):
+            free = self.free[groups] + (length * change).clip(-_LONGEST_CHANGE * length, _LONGEST_CHANGE * length)
+            model, predicted, jacobian = self._evaluate(free, groups)
+            better = self._objective(free, predicted, groups) < objective
+            taken = groups[better]
+            self.free[taken], self.model[taken], self.predicted[taken] = free[better], model[better], predicted[better]
+            if isinstance(jacobian, np.ndarray):
+                self.jacobian[taken] = jacobian[better]
+            elif better.all():
+                self.jacobian = jacobian
+            moved.append(taken)
+            groups, change, objective, length = groups[~better], change[~better], objective[~better], length * 0.4
+            if not len(groups):
+                break
+        self.converged[groups] = True  # no step helps: the minimum, as closely as the forward model can tell
+        return np.sort(np.concatenate(moved))
+
+    def record(self, number: int) -> Iteration:
+        residual = self._residual(self.predicted, slice(None)) * self.used
+        squares, count = (residual * self.given) ** 2, max(int(self.used.sum()), 1)
+        classes = self.problem.classes
+        by_class = squares.sum()[None] if classes is None else np.bincount(classes, squares[0])
+        rms = np.sqrt((residual**2).sum() / count)
+        return Iteration(number, float(squares.sum() / count), float(rms), float(np.median(self.weight)), by_class)
+
+    def solution(self, history: list[Iteration]) -> Solution:
+        terms, predicted, covariance = self._terms(self.predicted), self.predicted, np.empty((0, 0))
+        if self.problem.nuisance is not None and self.system is not None:
+            predicted = predicted + self.problem.nuisance.design(predicted[0]) @ terms
+            covariance = self.system.nuisance_covariance()
+        errors = np.where(self.used, self.problem.errors * np.sqrt(self.widening), np.nan)
+        return Solution(
+            self.model,
+            predicted,
+            errors,
+            self.weight,
+            _sum(self.leverage),
+            self.converged,
+            history,
+            terms,
+            covariance,
+            self.jacobian,
+            self.system,
+        )
+
+
+def _sum(values: Array) -> Array:
+    """Along short rows, which a matrix product does several times faster than `sum`."""
+    return values @ np.ones(values.shape[1])

@@ -1,0 +1,123 @@
+"""Jacobians of one large group, each with the solver that suits its shape."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+from scipy import linalg, sparse
+
+from slingram.inversion.problem import Array, Index
+from slingram.inversion.small_systems import factor_chain, solve_chain
+
+
+class Blocks:
+    """Soundings that each see only their own unknowns: `values` is (soundings, data, unknowns)."""
+
+    rounds = 1
+
+    def __init__(self, values: Array) -> None:
+        self.values = np.ascontiguousarray(values)
+
+    def dot(self, vectors: Array) -> Array:
+        shaped = vectors.reshape(len(vectors), len(self.values), -1)
+        return np.einsum("sdp,ksp->ksd", self.values, shaped).reshape(len(vectors), -1)
+
+    def transposed_dot(self, vectors: Array) -> Array:
+        shaped = vectors.reshape(len(vectors), len(self.values), -1)
+        return np.einsum("sdp,ksd->ksp", self.values, shaped).reshape(len(vectors), -1)
+
+    def scale_columns(self, factors: Array) -> None:
+        self.values *= factors.reshape(len(self.values), 1, -1)
+
+    def factor(self, rows: Array, penalty: sparse.csr_array) -> tuple[Callable[[Array], Array], bool]:
+        """Exact along the path walked, where the ties are strongest; ties across it are left to iteration."""
+        soundings, _, size = self.values.shape
+        structure = penalty.indptr.astype(np.intp), penalty.indices.astype(np.intp), penalty.data
+        inverses, ties = factor_chain(self.values, rows.reshape(soundings, -1), *structure)
+
+        def solve(vectors: Array) -> Array:
+            shaped = np.ascontiguousarray(vectors).reshape(-1, soundings, size)
+            return solve_chain(inverses, ties, shaped).reshape(vectors.shape)
+
+        return solve, False
+
+
+class Strips:
+    """Dense pieces, each for some rows and a run of unknowns: (rows, first unknown, values).
+
+    One piece is an ordinary dense matrix. Pieces along a line make the normal matrix a band, which is factored
+    as a block-tridiagonal matrix, at a cost that grows only with the line's length.
+    """
+
+    def __init__(self, pieces: list[tuple[Index, int, Array]], shape: tuple[int, int]) -> None:
+        self.pieces, self.shape = pieces, shape
+        self.rounds = 5 if shape[1] < 3000 else 1
+
+    def dot(self, vectors: Array) -> Array:
+        out = np.zeros((len(vectors), self.shape[0]))
+        for rows, first, values in self.pieces:
+            out[:, rows] = vectors[:, first : first + values.shape[1]] @ values.T
+        return out
+
+    def transposed_dot(self, vectors: Array) -> Array:
+        out = np.zeros((len(vectors), self.shape[1]))
+        for rows, first, values in self.pieces:
+            out[:, first : first + values.shape[1]] += vectors[:, rows] @ values
+        return out
+
+    def scale_columns(self, factors: Array) -> None:
+        for _, first, values in self.pieces:
+            values *= factors[first : first + values.shape[1]]
+
+    def factor(self, rows: Array, penalty: sparse.csr_array) -> tuple["Band", bool]:
+        ties = penalty.tocoo()
+        width = max(int((ties.row - ties.col).max(initial=1)), *(values.shape[1] for *_, values in self.pieces))
+        count = max(1, self.shape[1] // width)
+        edges = [self.shape[1] * k // count for k in range(count + 1)]
+        spans = [slice(*pair) for pair in pairwise(edges)]
+        diagonal = [penalty[span, span].toarray() for span in spans]
+        below = [penalty[lower, upper].toarray() for upper, lower in pairwise(spans)]
+        for own, first, values in self.pieces:
+            k = int(np.searchsorted(edges, first, side="right")) - 1
+            start = first - edges[k]
+            left, right = np.hsplit(values * rows[own, None], [edges[k + 1] - first])
+            inside, over = slice(start, start + left.shape[1]), slice(right.shape[1])
+            diagonal[k][inside, inside] += left.T @ left
+            if right.size:
+                diagonal[k + 1][over, over] += right.T @ right
+                below[k][over, inside] += right.T @ left
+        return Band(spans, diagonal, below), True
+
+
+class Band:
+    """The Cholesky factor of a block-tridiagonal matrix, made in place of its blocks."""
+
+    def __init__(self, spans: list[slice], diagonal: list[Array], below: list[Array]) -> None:
+        self._spans, self._diagonal, self._below = spans, diagonal, below
+        for k in range(len(spans)):
+            if k:
+                below[k - 1] = self._divide(k - 1, below[k - 1].T).T
+                diagonal[k] -= below[k - 1] @ below[k - 1].T
+            diagonal[k] = linalg.cholesky(diagonal[k].T, lower=True, overwrite_a=True, check_finite=False)
+
+    def _divide(self, k: int, right: Array, transposed: bool = False) -> Array:
+        return linalg.solve_triangular(self._diagonal[k], right, lower=True, trans=int(transposed), check_finite=False)
+
+    def __call__(self, vectors: Array) -> Array:
+        parts = [vectors[:, span].T for span in self._spans]
+        for k in range(len(parts)):
+            parts[k] = self._divide(k, parts[k] - self._below[k - 1] @ parts[k - 1] if k else parts[k])
+        for k in reversed(range(len(parts))):
+            later = self._below[k].T @ parts[k + 1] if k < len(self._below) else 0.0
+            parts[k] = self._divide(k, parts[k] - later, transposed=True)
+        return np.vstack(parts).T
+
+    def inverse_blocks(self) -> list[tuple[slice, Array]]:
+        """The diagonal blocks of the inverse, last first, by Takahashi's recurrence."""
+        blocks: list[tuple[slice, Array]] = []
+        for k in reversed(range(len(self._spans))):
+            inner = np.eye(len(self._diagonal[k]))
+            if blocks:
+                inner += self._below[k].T @ blocks[-1][1] @ self._below[k]
+            blocks.append((self._spans[k], self._divide(k, self._divide(k, inner, True).T, True)))
+        return blocks

@@ -1,0 +1,60 @@
+"""What a model is expected to look like: its roughness, and values that it should stay near."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array = NDArray[np.float64]
+
+HELD = 1e12  # a damping that pins an unknown to its reference
+LOOSE = 1 / 3.0**2  # a damping that only keeps unseen logarithms finite
+_EDGE = 0.05  # blocky: changes of a logarithm smaller than this count as flat
+
+
+@dataclass(frozen=True)
+class Regulariser:
+    """The penalty is weight × Σ (differences m)² + Σ damping (m − reference)².
+
+    `differences` (rows, unknowns) is shared by all groups, and scaled so that a row is about 1 in ordinary
+    ground; it may have no rows. `reference` and `damping` broadcast to (groups, unknowns).
+    """
+
+    differences: sparse.csr_array
+    reference: Array | float = 0.0
+    damping: Array | float = 0.0
+    blocky: bool = False  # absolute values in place of squares
+    balance: Array | None = None  # each unknown's depth-like size; turns on active constraint balancing
+
+    @classmethod
+    def none(cls, unknowns: int, reference: Array | float = 0.0, damping: Array | float = 1e-6) -> Self:
+        """For a few unknowns that the data alone determine."""
+        return cls(sparse.csr_array((0, unknowns)), reference, damping)
+
+    def roughness(self, model: Array) -> Array:
+        """The differences of each group's model, shaped (groups, rows)."""
+        return (self.differences @ model.T).T
+
+    def emphasis(self, model: Array) -> Array:
+        """Each row's factor when squares stand in for absolute values about this model."""
+        if not self.blocky:
+            return np.ones((1, self.differences.shape[0]))
+        scale = abs(self.differences).sum(axis=1) / 2
+        return 1 / np.hypot(_EDGE, self.roughness(model) / scale) * 0.5
+
+
+def pairs(first: NDArray[np.intp], second: NDArray[np.intp], weights: Array, unknowns: int) -> sparse.csr_array:
+    """Rows of √weight × (m[second] − m[first]); the three arrays broadcast together."""
+    first, second, root = (array.ravel() for array in np.broadcast_arrays(first, second, np.sqrt(weights)))
+    values, columns = np.column_stack([-root, root]).ravel(), np.column_stack([first, second]).ravel()
+    starts = np.arange(0, len(values) + 1, 2)
+    return sparse.csr_array((values, columns, starts), shape=(len(root), unknowns))
+
+
+def curvature(index: NDArray[np.intp], place: Array, weights: Array, unknowns: int) -> sparse.csr_array:
+    """Second differences along the last axis of `index`: changes of slope against `place`, times √weight."""
+    slope = 1 / np.diff(place) ** 2 * np.ones(index[..., 1:].shape)
+    upper = pairs(index[..., :-2], index[..., 1:-1], slope[..., :-1] * weights, unknowns)
+    return pairs(index[..., 1:-1], index[..., 2:], slope[..., 1:] * weights, unknowns) - upper
