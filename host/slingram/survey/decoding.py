@@ -43,24 +43,32 @@ def first_bytes(path: FilePath, count: int = 4096, limit: int = MAX_TABLE_BYTES)
     return head
 
 
+def _signalled(head: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the zeros in UTF-16."""
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if marked := next((name for mark, name in _MARKS if head.startswith(mark)), None):
+        return marked
+    if max(even, odd) > len(head) // 4 > 8 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def peek(path: FilePath) -> str:
+    """The start of any file as text, a character for each byte unless it is marked otherwise."""
+    head = first_bytes(path, 1 << 16)
+    return head.decode(_signalled(head) or "latin-1", "replace").replace("\r\n", "\n").replace("\r", "\n")
+
+
 def find_encoding(path: FilePath, stated: str | None = None) -> str:
     """The encoding that decodes the whole file: by its mark, else as stated, UTF-8 or one of `GUESSED`."""
     head = first_bytes(path)
-    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-    if marked or stated:
-        candidates: tuple[str, ...] = (marked or _known(stated or ""),)
-    elif head[1::2].count(0) > len(head) // 4 > head[::2].count(0) * 8:
-        candidates = ("utf-16-le",)
-    elif head[::2].count(0) > len(head) // 4 > head[1::2].count(0) * 8:
-        candidates = ("utf-16-be",)
-    elif b"\0" in head.rstrip(b"\0"):
+    known = _signalled(head) or (stated and _known(stated))
+    if not known and b"\0" in head.rstrip(b"\0"):
         raise InputError("is not text, nor a binary format that Slingram reads", path)
-    else:
-        candidates = ("utf-8", *GUESSED)
-    for encoding in candidates:
+    for encoding in (known,) if known else ("utf-8", *GUESSED):
         if _decodes(path, encoding):
             return encoding
-    raise InputError(f"is not valid {candidates[0]} text; save it again as UTF-8", path)
+    raise InputError(f"is not valid {known} text; save it again as UTF-8", path)
 
 
 def _known(encoding: str) -> str:

@@ -5,7 +5,6 @@ import pandas as pd
 
 from slingram.survey import geography
 from slingram.survey.geography import WGS84, Numbers
-from slingram.survey.model import Step
 from slingram.survey.source import Source
 from slingram.survey.times import as_seconds
 
@@ -127,5 +126,5 @@ def _fill_gaps(places: pd.DataFrame, source: Source, readings_per_row: int) -> p
         source.note(f"{filled:,} of {len(x):,} rows had no position and were placed by the fixes around them")
     if far.any():
         detail = f"{far.sum():,} rows lay more than {what} from any fix"
-        source.steps.append(Step("position", detail, int(far.sum()) * readings_per_row))
+        source.drop("position", detail, int(far.sum()) * readings_per_row)
     return places.assign(x=x, y=y)[~far]

@@ -11,7 +11,7 @@ from slingram.errors import InputError
 from slingram.survey import formats, geography
 from slingram.survey.calibration_file import apply_calibration, load_calibration
 from slingram.survey.combine import Part, combine, short_names
-from slingram.survey.decoding import FilePath
+from slingram.survey.decoding import FilePath, peek
 from slingram.survey.model import Survey
 from slingram.survey.source import Source, checked
 from slingram.survey.text import NoTableError, Table, key, read_table, unit
@@ -152,12 +152,14 @@ def _constant(label: str, count: int) -> pd.Categorical:
 
 
 def _read_file(source: Source, columns: Mapping[str, str], sheet: str | None, decimal: str | None) -> Survey:
-    log = next((log for log in formats.LOGS if log.is_start(source.path)), None)
+    start = peek(source.path)
+    log = next((log for log in formats.LOGS if log.is_start(start)), None)
     if log is not None:
         frame = log.read(source)
     else:
         table = _open_table(source, columns, sheet, decimal)
         source.notes += table.notes
+        source.own_places = "x" in map(key, columns)
         kind = next((kind for kind in formats.TABLES if kind.is_header(table.names)), None)
         frame = (kind or table.refuse(_UNKNOWN)).read(table, source)
     try:

@@ -91,6 +91,7 @@ class Source:
     shared: frozenset[str] = frozenset()
     crs: str | None = None
     placed: bool = False  # whether x and y are known to be in `crs`
+    own_places: bool = False  # whether the user named the column for x
     numbered: bool = False
     notes: list[str] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
@@ -104,13 +105,17 @@ class Source:
         """Raise `InputError` for this file."""
         raise InputError(cause, self.path, line)
 
-    def meter(self, name: str) -> Instrument:
-        """The meter that wrote a vendor's file: `name`, or the variant of it that the user gave."""
-        if self.instrument is not None and self.instrument.name.startswith(name):
+    def drop(self, name: str, reason: str, readings: int) -> None:
+        """Count readings that do not reach the survey."""
+        self.steps.append(Step(name, reason, readings))
+
+    def meter(self, family: str, usual: str | None = None) -> Instrument:
+        """The meter that wrote a vendor's file: the one of its `family` that the user gave, or the usual."""
+        if self.instrument is not None and self.instrument.name.startswith(family):
             return self.instrument
         if self.instrument is not None and "instrument" not in self.shared:
-            self.refuse(f"was written by a {instruments.find(name).title}, not a {self.instrument.title}")
-        return instruments.find(name)
+            self.refuse(f"is in the format of {family}, but --instrument says {self.instrument.name}")
+        return instruments.find(usual or family)
 
     def settle(self, name: str, stated: pd.Series, usual: Any = None, why: str = "") -> pd.Series:
         """Orientation, spacing, frequency or height for each row, from the file, the option or `usual`.

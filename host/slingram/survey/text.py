@@ -77,14 +77,6 @@ def read_table(
     return table
 
 
-def first_lines(path: FilePath, encoding: str | None = None, count: int = MAX_TITLE_LINES) -> list[str]:
-    """The start of a text file, or of a workbook's first sheet, to tell what it is."""
-    if workbook.is_workbook(path):
-        rows = next(iter(workbook.sheets(path).values()), iter(()))
-        return [", ".join(filter(None, row)) for _, row in islice(rows, count)]
-    return [cells.trim(line) for line in islice(lines(path, find_encoding(path, encoding)), count)]
-
-
 def lines(path: FilePath, encoding: str) -> Iterator[str]:
     """A text file line by line, with "\\n" for every line end."""
     with open(path, encoding=encoding) as stream:
@@ -208,14 +200,14 @@ def _are_units(row: list[str]) -> bool:
 
 
 def _row_separator(body: list[str], header: _Header) -> str:
-    """The header's separator, unless names set off by spaces stand over rows that are split otherwise."""
-    if header.separator == _SPACES and len(header.names) > 1:
-        for mark in "\t;|,":
-            widths = Counter(len(_split(line, mark)) for line in body[:_SAMPLE_ROWS] if line.strip())
-            spaced = Counter(len(line.split()) for line in body[:_SAMPLE_ROWS] if line.strip())
-            if widths[len(header.names)] > spaced[len(header.names)]:
-                return mark
-    return header.separator
+    """The header's separator, unless another gives more rows of the header's length."""
+    sample = [line for line in body[:_SAMPLE_ROWS] if line.strip()]
+
+    def fitting(mark: str) -> int:
+        return sum(len(_split(line, mark)) == len(header.names) for line in sample)
+
+    mixed = header.separator == _SPACES or 2 * sum(header.separator in line for line in sample) < len(sample)
+    return max((header.separator, *"\t;|,", _SPACES), key=fitting) if mixed else header.separator
 
 
 def _split_rows(path: FilePath, encoding: str, skip: int, separator: str) -> Iterator[Row]:
