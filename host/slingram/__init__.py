@@ -17,8 +17,10 @@ _HOME = {
     "Result": "slingram.inversion.result",
     "Survey": "slingram.survey.model",
     "invert": "slingram.inversion.invert",
+    "load": "slingram.report.folder",
     "read": "slingram.survey.read",
     "read_model": "slingram.survey.earth_file",
+    "save": "slingram.report.folder",
 }
 
 __all__ = [
@@ -30,8 +32,10 @@ __all__ = [
     "Survey",
     "forward",
     "invert",
+    "load",
     "read",
     "read_model",
+    "save",
 ]
 
 

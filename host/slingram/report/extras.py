@@ -11,12 +11,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Extra:
-    """A titled part of the report: a paragraph, then a figure, then a table, each if given.
+    """A titled part of the report: text, then a figure with its caption, then a table, each if given.
 
-    All text is shown as it stands. The table's index is left out.
+    All text is shown as it stands; an empty line starts a paragraph. The table's index is left out.
     """
 
     title: str
     text: str = ""
     figure: "Figure | None" = None
     table: pd.DataFrame | None = None
+    caption: str = ""

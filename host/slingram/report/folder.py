@@ -79,8 +79,26 @@ def save(
         for name, content in files.items():
             _write_extra(content, scratch / name)
         names = sorted([*os.listdir(scratch), "summary.json"])
+        if report:
+            from slingram.report.chapters.contents import report_of  # matplotlib is slow to import
+
+            (scratch / "report.html").write_bytes(report_of(view, title, extras, names))
+            names.append("report.html")
         text = json.dumps(summary(result, names), indent=2, allow_nan=False)
         (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
+    return target
+
+
+def save_files(
+    directory: str | os.PathLike[str], files: Mapping[str, ExtraFile], *, overwrite: bool = False
+) -> Path:
+    """Write a folder of a result that is no `Result`, under the rules of `save`."""
+    target = Path(directory)
+    check_target(target, overwrite)
+    stale = _earlier_files(target) if overwrite else []
+    with whole_folder(target, overwrite=overwrite, stale=stale, last="summary.json") as scratch:
+        for name, content in files.items():
+            _write_extra(content, scratch / name)
     return target
 
 

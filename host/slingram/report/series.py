@@ -1,6 +1,7 @@
 """A survey's readings, sorted into series: one for each coil pair, frequency and height."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,11 @@ def hertz(frequency: float) -> str:
 def channel_name(orientation: str, spacing: float, frequency: float) -> str:
     """A coil pair and frequency, as in `HCP 1.48 m, 10 kHz`."""
     return f"{orientation} {spacing:.4g} m, {hertz(frequency)}"
+
+
+def apparent(quadrature_ppm: Floats, spacing: Any, frequency: Any) -> Floats:
+    """Apparent conductivity at low induction number, in mS/m. The geometry may be numbers or arrays."""
+    return 1000 * quadrature_ppm / ppm_per_conductivity(spacing, frequency)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +59,8 @@ class Series:
         return f"{self.channel}, {self.level}"
 
     def apparent(self, quadrature_ppm: Floats) -> Floats:
-        """Apparent conductivity at low induction number, in mS/m."""
-        return 1000 * quadrature_ppm / ppm_per_conductivity(self.spacing, self.frequency)
+        """In mS/m."""
+        return apparent(quadrature_ppm, self.spacing, self.frequency)
 
 
 def series_of(survey: Survey) -> list[Series]:

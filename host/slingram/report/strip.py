@@ -1,6 +1,8 @@
 """A line's columns in order and side by side: repeats averaged, gaps left open."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,14 +58,29 @@ def strip_of(cells: Cells, position: Floats, most: int) -> Strip:
 
 
 def average(cells: Cells, index: Indices) -> Cells:
-    """One column for each value of `index`, with the geometric mean of the resistivities."""
+    """One column for each value of `index`."""
+    return _combine(cells, lambda values: means(values, index))
+
+
+def blend(cells: Cells, weights: Any) -> Cells:
+    """One column for each row of a sparse matrix of weights."""
+
+    def weighted(values: Floats) -> Floats:
+        share = weights @ np.isfinite(values).astype(float)
+        return (weights @ np.nan_to_num(values, posinf=0.0)) / np.where(share > 0, share, np.nan)
+
+    return _combine(cells, weighted)
+
+
+def _combine(cells: Cells, mean: Callable[[Floats], Floats]) -> Cells:
+    """Resistivities take their geometric mean, and all else its plain one."""
     names = [name for name in ("x", "y", "elevation", "doi", "width") if name in cells.columns]
-    columns = pd.DataFrame({name: means(column_values(cells, name), index) for name in names})
+    columns = pd.DataFrame({name: mean(column_values(cells, name)) for name in names})
     fields = {
-        name: np.exp(means(np.log(values), index)) if name == "resistivity" else means(values, index)
+        name: np.exp(mean(np.log(values))) if name == "resistivity" else mean(values)
         for name, values in cells.fields.items()
     }
-    return Cells(columns, means(cells.top, index), fields)
+    return Cells(columns, mean(cells.top), fields)
 
 
 def means(values: Floats, index: Indices) -> Floats:

@@ -4,13 +4,12 @@ import math
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from slingram.inversion.result import Cells
 from slingram.report import layers
 from slingram.report.layout import Layout
 from slingram.report.raster import Floats, Indices, Raster
-from slingram.report.strip import average, means, strip_of
+from slingram.report.strip import average, blend, means, strip_of
 from slingram.report.track import ORDER, Track, places, unit_tangents
 
 _MOST_COLUMNS = 60_000  # more are averaged: a viewer slows down past about a million cells
@@ -51,22 +50,15 @@ def _curtain(cells: Cells, track: Track, most: int) -> Footprints:
 
 def _boxes(cells: Cells, columns: Indices, raster: Raster) -> Footprints:
     """Square columns, about as many as there are stations, over the ground that the maps cover."""
+    from scipy.sparse import csr_array
+
     grid = raster.grid
     factor = math.ceil(math.sqrt(len(raster.pixels) / min(max(len(columns), 400), _MOST_COLUMNS)))
     stride = grid.shape[1] // factor + 2
     row, column = np.divmod(raster.pixels, grid.shape[1])
     boxes, index = np.unique(row // factor * stride + column // factor, return_inverse=True)
-    nodes = average(layers.take(cells, columns), raster.node_of)
-    from scipy.sparse import csr_array
-
-    shares = 1 / np.bincount(index)[index]
-    weights = csr_array((shares, (index, np.arange(len(index))))) @ raster.weights
-    table = nodes.columns.fillna(nodes.columns.median())
-    fields = {name: weights @ values for name, values in nodes.fields.items()}
-    fields["resistivity"] = np.exp(weights @ np.log(nodes.resistivity))
-    coarse = Cells(
-        pd.DataFrame(weights @ table.to_numpy(), columns=table.columns), weights @ nodes.top, fields
-    )
+    shares = csr_array((1 / np.bincount(index)[index], (index, np.arange(len(index)))))
+    coarse = blend(average(layers.take(cells, columns), raster.node_of), shares @ raster.weights)
     used, corners = np.unique(boxes[:, None] + [stride, stride + 1, 1, 0], return_inverse=True)
     size = factor * grid.cell
     points = np.column_stack([grid.west + used % stride * size, grid.north - used // stride * size])

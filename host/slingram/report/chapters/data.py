@@ -1,0 +1,128 @@
+"""The readings, before any inversion."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from slingram.report.chapters.ground import Ground
+from slingram.report.curves import Curve, bundles, curves_panel, sweeps
+from slingram.report.cuts import epoch_title, shown_tracks, track_title
+from slingram.report.layout import spread
+from slingram.report.parts import Panel, Part, Plate, Table
+from slingram.report.raster import Floats, Indices
+from slingram.report.scale import Scale
+from slingram.report.series import Series, apparent
+from slingram.report.view import View
+from slingram.report.wording import between, number, percent
+
+_SHORT = "Apparent (mS/m)"
+_MOST_ROWS = 80
+
+
+def parts(ground: Ground) -> Iterator[Part]:
+    """The chapter's content."""
+    view = ground.view
+    if view.with_quadrature:
+        yield (
+            "Apparent conductivity is the quadrature reading scaled by the low-induction-number formula. "
+            "It is an average over depth, falls as the coils are lifted, and understates very conductive ground. "
+            "A meter's display may differ by its maker's calibration."
+        )
+        draw = {"area": _maps, "lines": _profiles, "soundings": _soundings}[view.layout.kind]
+        yield from draw(ground)
+    yield _table(view)
+
+
+def _maps(ground: Ground) -> Iterator[Plate]:
+    view, panels = ground.view, []
+    first = f" This is the first epoch ({view.layout.epochs[0]})." * (len(view.layout.epochs) > 1)
+    for series in _some(view.with_quadrature, 12):
+        image = view.apparent_map(series, 0)
+        panels.append(ground.map(series.name, image, Scale.spanning(image, "mS/m", "viridis", log=True)))
+    yield Plate(
+        f"Apparent conductivity{_of(panels, view.with_quadrature)}. Each map has its own scale.{first}",
+        panels,
+    )
+
+    measured = [one for one in view.series if np.nanstd(np.append(view.observed(one, 0), 0)) > 0]
+    panels = []
+    for series in _some(measured, 3):
+        image = view.station_map(view.station_means(view.observed(series, 0), series.rows), 0)
+        panels.append(ground.map(series.name, image, Scale.spanning(image, "ppm", "Greys")))
+    if panels:
+        caption = f"In-phase readings{_of(panels, measured)}. They respond to metal and to magnetic soil."
+        yield Plate(caption + first, panels)
+
+
+def _some(series: list[Series], most: int) -> list[Series]:
+    return [series[place] for place in spread(len(series), most)]
+
+
+def _of(panels: list[Panel], series: list[Series]) -> str:
+    return f", for {len(panels)} of the {len(series)} channels and heights" * (len(panels) < len(series))
+
+
+def on_track(view: View, series: Series, track: int) -> tuple[Indices, Floats]:
+    """A series's rows on one track, and their positions along it."""
+    which, position = view.on_tracks
+    stations = view.survey.station_index[series.rows]
+    own = which[stations] == track
+    return series.rows[own], position[stations[own]]
+
+
+def _profiles(ground: Ground) -> Iterator[Plate]:
+    view, layout, panels = ground.view, ground.layout, []
+    chosen, quadrature = shown_tracks(layout, 6), view.survey.column("quadrature_ppm")
+    keys = [lambda one: (one.orientation, one.height), lambda one: one.orientation]
+    groups = bundles(view.with_quadrature, keys, max(6 // len(chosen), 2))
+    across = 1 if len(groups) * len(chosen) == 1 else 2
+    for place in chosen:
+        track = layout.tracks[place]
+        for title, members in groups:
+            curves = []
+            for label, series in members:
+                rows, position = on_track(view, series, place)
+                values = series.apparent(quadrature[rows])
+                curves.append(Curve(label, position, values if len(rows) < 100 else None, values))
+            if any(len(curve.x) for curve in curves):
+                heading = ": ".join(filter(None, [track_title(layout, track), title]))
+                panels.append(curves_panel(heading, curves, track.axis, _SHORT, across))
+    shown = f" {len(chosen)} of the {len(layout.tracks):,} profiles are shown." * (
+        len(chosen) < len(layout.tracks)
+    )
+    yield Plate(f"Apparent conductivity along the line.{shown}", panels)
+
+
+def shown_soundings(ground: Ground) -> Iterator[tuple[str, Indices]]:
+    """The title and the survey's rows of each sounding, in the first and the last epoch."""
+    layout = ground.layout
+    for epoch in spread(len(layout.epochs), 2):
+        for column in layout.members[epoch]:
+            title = ", ".join(filter(None, [ground.column_title(column), epoch_title(layout, epoch)]))
+            yield title, np.flatnonzero(ground.view.survey.station_index == column)
+
+
+def _soundings(ground: Ground) -> Iterator[Plate]:
+    survey, panels = ground.view.survey, []
+    values = apparent(*(survey.column(name) for name in ("quadrature_ppm", "spacing", "frequency")))
+    for title, rows in shown_soundings(ground):
+        axis, found = sweeps(survey.table.iloc[rows])
+        curves = [Curve(label, x, values[own], values[own]) for label, x, own in found]
+        panels.append(curves_panel(title, curves, axis, _SHORT, 2))
+    yield Plate("Apparent conductivity.", panels)
+
+
+def _table(view: View) -> Table:
+    rows = []
+    for series in _some(view.series, _MOST_ROWS):
+        inphase, quadrature = (view.observed(series, part) for part in (0, 1))
+        count = np.count_nonzero(np.isfinite(inphase) | np.isfinite(quadrature))
+        inphase, values = inphase[np.isfinite(inphase)], series.apparent(quadrature[np.isfinite(quadrature)])
+        texts = ["–"] * 3
+        if len(values):
+            low, middle, high = np.percentile(values, [5, 50, 95])
+            texts = [number(middle), between(low, high), percent(float((values < 0).mean()))]
+        rows.append([series.name, f"{count:,}", *texts, number(np.median(inphase)) if len(inphase) else "–"])
+    header = ["Coils", "Readings", "Median (mS/m)", "Range (mS/m)", "Negative", "Median in-phase (ppm)"]
+    shown = f" {len(rows)} of {len(view.series):,} rows are shown." * (len(rows) < len(view.series))
+    return Table(header, rows, f"Apparent conductivity. A range holds the middle 90% of the readings.{shown}")

@@ -1,0 +1,122 @@
+"""The pictures of a model that several chapters use: sections, logs and slices of any of its fields."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from slingram.report import layers
+from slingram.report.canvas import INK, MUTED, UNSEEN, colours, label_log, new_axes, picture
+from slingram.report.cuts import Cut, cuts_of, epoch_title
+from slingram.report.layout import label_text, spread
+from slingram.report.maps import map_panel
+from slingram.report.parts import Legend, Panel
+from slingram.report.raster import Floats
+from slingram.report.scale import Scale
+from slingram.report.section import draw_section
+from slingram.report.view import View
+
+DOI_LINE = (INK, "Depth of investigation; the model is faded below it", "dash")
+DOI_PATCH = (UNSEEN, "Below the depth of investigation", "patch")
+
+_MOST_LOGS = 8
+
+
+class Ground:
+    """A model with the scale, depth and sections that all its pictures share."""
+
+    def __init__(self, view: View) -> None:
+        self.view, self.layout, self.cells = view, view.layout, view.result.cells
+        self.sample = layers.thinned(self.cells)
+        self.scale, self.depth = Scale.of(self.sample), layers.depth_to_show(self.sample)
+        self.doi = layers.column_values(self.cells, "doi")
+        self.projected = bool(view.survey.crs)
+
+    @cached_property
+    def cuts(self) -> list[Cut]:
+        """The sections shown."""
+        return cuts_of(self.cells, self.layout)
+
+    @property
+    def doi_legend(self) -> Legend:
+        """For sections and logs that reach the depth of investigation."""
+        return [DOI_LINE] if (self.doi < self.depth).any() else []
+
+    def sections(
+        self, cuts: Sequence[Cut], scale: Scale, *, topography: bool = False, high: float = 1.7
+    ) -> list[Panel]:
+        """A panel for each cut."""
+        panels = []
+        for cut in cuts:
+            axes = new_axes(1, high, "", "", grid=False)
+            position = cut.position, cut.axis
+            draw_section(axes, cut.cells, scale, depth=self.depth, topography=topography, position=position)
+            panels.append(Panel(cut.title, picture(axes)))
+        return panels
+
+    def map(self, title: str, image: Floats, scale: Scale) -> Panel:
+        """A map with its own colour bar."""
+        return map_panel(title, image, self.layout.rasters[0].grid, scale, projected=self.projected)
+
+    def column_map(self, title: str, values: Floats, label: str, colour_map: str) -> Panel:
+        """A map of one value for each column, in the first epoch."""
+        own = values[self.layout.members[0]]
+        return self.map(title, self.layout.rasters[0](own), Scale.spanning(own, label, colour_map))
+
+    def slice(self, layer: int, epoch: int, scale: Scale, image: Floats | None = None) -> Panel:
+        """A layer's conductivity, or another `image` of that layer, grey where the survey does not see it."""
+        columns, raster = self.layout.members[epoch], self.layout.rasters[epoch]
+        own, unseen = layers.layer_map(self.cells, columns, raster, layer)
+        title = ", ".join(
+            filter(None, [layers.layer_name(self.sample, layer), epoch_title(self.layout, epoch)])
+        )
+        image = own if image is None else image
+        panel = map_panel(title, image, raster.grid, scale, projected=self.projected, unseen=unseen)
+        return replace(panel, scale=None)
+
+    def slice_layers(self, most: int) -> list[int]:
+        """Layers spread from the surface to the deepest that a fifth of the survey sees."""
+        seen = int((layers.seen(self.sample).mean(axis=0) > 0.2).sum())
+        return spread(max(seen, 1), most)
+
+    def column_title(self, column: int) -> str:
+        """A sounding by its station."""
+        table = self.cells.columns
+        return f"Station {label_text(table['station'].iloc[column]) if 'station' in table else column + 1}"
+
+    def logs(self, scale: Scale) -> list[Panel]:
+        """A field against depth, a panel for each station with a curve for each epoch."""
+        epochs = spread(len(self.layout.epochs), _MOST_LOGS)
+        stations: dict[str, list[tuple[int, int]]] = {}
+        for epoch in epochs:
+            for column in self.layout.members[epoch]:
+                stations.setdefault(self.column_title(column), []).append((epoch, column))
+        palette = dict(zip(epochs, colours(len(epochs)), strict=True))
+        across = 3 if len(stations) in (3, 5, 6) else 2
+        every = scale.values(self.cells)
+        panels = []
+        for title, visits in list(stations.items())[:_MOST_LOGS]:
+            axes = new_axes(across, 3.0, scale.label, "Depth (m)")
+            for epoch, column in visits:
+                levels = np.append(self.cells.top[column], max(self.depth, self.cells.top[column, -1]))
+                depths, values = np.repeat(levels, 2)[1:-1], np.repeat(every[column], 2)
+                axes.plot(values, depths, color=palette[epoch], linewidth=1.8)
+                if scale.field == "conductivity" and "uncertainty" in self.cells.fields and len(visits) == 1:
+                    factor = 10 ** np.minimum(np.repeat(self.cells.fields["uncertainty"][column], 2), 6)
+                    axes.fill_betweenx(
+                        depths, values / factor, values * factor, color=palette[epoch], alpha=0.18, lw=0
+                    )
+            if (doi := min(self.doi[column] for _, column in visits)) < self.depth:
+                axes.axhspan(doi, self.depth, color="white", alpha=0.68, linewidth=0, zorder=3)
+                axes.axhline(doi, color=INK, linewidth=0.9, dashes=(4, 2), zorder=4)
+            axes.set_ylim(self.depth, 0)
+            if scale.field == "conductivity":
+                shown = every[self.cells.top < self.depth]
+                axes.set(xscale="log", xlim=(shown.min() / 2, shown.max() * 2))
+                label_log(axes.xaxis)
+            elif scale.low < 0:
+                axes.axvline(0, color=MUTED, linewidth=0.7)
+            names = [(palette[epoch], epoch_title(self.layout, epoch), "line") for epoch, _ in visits]
+            panels.append(Panel(title, picture(axes), across, legend=names if len(epochs) > 1 else ()))
+        return panels

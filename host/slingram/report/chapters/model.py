@@ -1,0 +1,147 @@
+"""The model: depth slices, sections or logs, as the survey's shape allows."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from slingram.report import layers
+from slingram.report.canvas import INK, MUTED, picture
+from slingram.report.chapters.ground import DOI_PATCH, Ground
+from slingram.report.cuts import epoch_title
+from slingram.report.layout import spread
+from slingram.report.maps import extent_of, mark, plan_axes
+from slingram.report.parts import Panel, Part, Plate, Table
+from slingram.report.scale import Scale
+from slingram.report.section import relief
+from slingram.report.track import ORDER, places
+from slingram.report.wording import between, number, percent
+
+
+def parts(ground: Ground) -> Iterator[Part]:
+    """The chapter's content."""
+    if ground.layout.kind == "soundings":
+        band = "uncertainty" in ground.cells.fields and len(ground.layout.epochs) == 1
+        caption = "Conductivity against depth." + " The band is one standard deviation either way." * band
+        yield Plate(caption, ground.logs(ground.scale), legend=ground.doi_legend)
+        yield from _sounding_tables(ground)
+    else:
+        if ground.layout.kind == "area":
+            yield from _slices(ground)
+        yield from _sections(ground)
+        yield from _plan(ground)
+        yield _layer_table(ground)
+    if "susceptibility" in ground.cells.fields:
+        yield _susceptibility(ground)
+
+
+def _slices(ground: Ground) -> Iterator[Part]:
+    cells, epochs = ground.cells, spread(len(ground.layout.epochs), 4)
+    chosen = ground.slice_layers(6 if len(epochs) == 1 else 3)
+    panels = [ground.slice(layer, epoch, ground.scale) for epoch in epochs for layer in chosen]
+    reach = max(raster.reach for raster in ground.layout.rasters)
+    caption = f"Conductivity in depth slices. Gaps over {number(reach, 2)} m between stations are left white."
+    masked = not layers.seen(ground.sample)[:, chosen].all()
+    yield Plate(caption, panels, ground.scale, [DOI_PATCH] * masked)
+    if layers.boundaries_vary(cells):
+        panels = [
+            ground.column_map(f"Base of layer {layer}", cells.top[:, layer], "Depth (m)", "Blues")
+            for layer in range(1, min(cells.top.shape[1], 7))
+        ]
+        yield Plate("Depth to each boundary.", panels)
+
+
+def _sections(ground: Ground) -> Iterator[Part]:
+    cuts, tracks = ground.cuts, ground.layout.tracks
+    if len({cut.mark for cut in cuts}) > 1 and tracks:
+        cuts = [replace(cut, title=f"{cut.title} ({cut.mark} to {cut.mark}′)") for cut in cuts]
+    caption = "Conductivity section." if len(cuts) == 1 else "Conductivity sections."
+    if cuts[0].axis == ORDER:
+        caption += " The survey has no positions, so its soundings stand side by side in their order."
+    elif not tracks:
+        caption += " They are cut through the interpolated model, along the lines on the plan."
+    elif ground.view.result.dim == 1:
+        caption += " Each column is a layered model of one sounding; soundings at one place are averaged."
+    if len(tracks) > len(cuts):
+        caption += f" {len(cuts)} of the {len(tracks):,} sections are shown; model.csv has all."
+    rise = max(relief(cut.cells) for cut in cuts)
+    high = 2.6 if len(cuts) == 1 else 1.7
+    draped = ground.sections(cuts, ground.scale, topography=True, high=high + 0.6 * (rise > ground.depth))
+    yield Plate(caption, draped, ground.scale, ground.doi_legend)
+    if rise > ground.depth:  # the model is a thin ribbon on such a slope
+        caption = "The same, by depth below the surface."
+        yield Plate(caption, ground.sections(cuts, ground.scale), ground.scale, ground.doi_legend)
+
+
+def _plan(ground: Ground) -> Iterator[Part]:
+    points = ground.view.station_places
+    if np.ptp(points, axis=0).min() == 0:
+        return
+    axes, across = plan_axes(extent_of(points), ground.projected, 2)
+    shown = points[np.random.default_rng(0).permutation(len(points))[:20_000]]
+    axes.plot(*shown.T, "o", ms=1.2 if len(shown) > 1000 else 2.5, mew=0, color=MUTED)
+    for cut in {cut.mark: cut for cut in ground.cuts}.values():
+        path = places(cut.cells.columns)[np.argsort(cut.position)]
+        if ground.layout.kind == "area":
+            axes.plot(*path.T, color=INK, linewidth=1.0)
+        mark(axes, path[0], cut.mark)
+        mark(axes, path[-1], f"{cut.mark}′")
+    panels = [Panel("Stations", picture(axes), across)]
+    crs = f" Coordinates are in {ground.view.survey.crs}." if ground.projected else ""
+    yield Plate(
+        f"Plan of the survey. Each section runs from its plain letter to its primed one.{crs}", panels
+    )
+
+
+def _layer_table(ground: Ground) -> Table:
+    cells, rows = ground.sample, []
+    seen, varies = layers.seen(cells), layers.boundaries_vary(cells)
+    for layer in range(cells.top.shape[1]):
+        if seen[:, layer].any():
+            low, middle, high = np.percentile(cells.resistivity[seen[:, layer], layer], [10, 50, 90])
+            depths = [between(*np.percentile(cells.top[:, layer], [10, 90]))] * varies
+            values = number(1000 / middle), between(1000 / high, 1000 / low), number(middle)
+            rows.append([layers.layer_name(cells, layer), *depths, *values, percent(seen[:, layer].mean())])
+    header = ["Layer", *["Top (m)"] * varies, "Median (mS/m)", "Range (mS/m)", "Median (ohm-m)", "Seen"]
+    caption = (
+        "The layers above the depth of investigation. A range holds the middle 80% of the survey; "
+        "“seen” is the share of it where the layer starts above that depth."
+    )
+    if not np.isfinite(ground.doi).any():
+        return Table(header[:-1], [row[:-1] for row in rows], "A range holds the middle 80% of the survey.")
+    return Table(header, rows, caption)
+
+
+def _sounding_tables(ground: Ground) -> Iterator[Table]:
+    cells, layout = ground.cells, ground.layout
+    seen, bottom = layers.seen(cells), cells.bottom
+    optional = {"uncertainty": "Uncertain by a factor of", "top_error": "Error of the top (m)"}
+    extra = {name: cells.fields[name] for name in optional if name in cells.fields}
+    if "uncertainty" in extra:
+        extra["uncertainty"] = 10 ** np.minimum(extra["uncertainty"], 9)
+    header = ["Layer", "Top (m)", "Base (m)", "mS/m", "ohm-m", *(optional[name] for name in extra)]
+    for epoch in spread(len(layout.epochs), 2):
+        for column in layout.members[epoch]:
+            rows = []
+            for layer, resistivity in enumerate(cells.resistivity[column]):
+                values = [cells.top[column, layer], bottom[column, layer], 1000 / resistivity, resistivity]
+                values += [field[column, layer] for field in extra.values()]
+                rows.append([f"{layer + 1}{'' if seen[column, layer] else ' *'}", *map(number, values)])
+            title = ", ".join(filter(None, [ground.column_title(column), epoch_title(layout, epoch)]))
+            note = "" if seen[column].all() else " * Below the depth of investigation."
+            yield Table(header, rows, f"{title}.{note}")
+
+
+def _susceptibility(ground: Ground) -> Plate:
+    values = ground.sample.fields["susceptibility"]
+    scale = Scale.spanning(values.ravel(), "Magnetic susceptibility (SI)", "pink_r", field="susceptibility")
+    if ground.layout.kind == "soundings":
+        return Plate("Magnetic susceptibility against depth.", ground.logs(scale), legend=ground.doi_legend)
+    panels = ground.sections(ground.cuts[:4], scale)
+    if ground.layout.kind == "area":
+        field, raster = (
+            ground.cells.fields["susceptibility"][ground.layout.members[0]],
+            ground.layout.rasters[0],
+        )
+        panels = [ground.slice(layer, 0, scale, raster(field[:, layer])) for layer in ground.slice_layers(3)]
+    return Plate("Magnetic susceptibility.", panels, scale)

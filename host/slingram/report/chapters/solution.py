@@ -1,0 +1,71 @@
+"""The offsets that were solved for, and how the inversion converged."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from slingram.report.canvas import MUTED, colours, label_log, new_axes, picture
+from slingram.report.chapters.ground import Ground
+from slingram.report.compare import compare_offsets
+from slingram.report.parts import Panel, Part, Plate, Table
+from slingram.report.series import apparent, channel_name
+from slingram.report.wording import counted, number
+
+
+def offsets(ground: Ground) -> Iterator[Part]:
+    """The chapter on offsets."""
+    table = ground.view.result.offsets
+    if not len(table):
+        yield (
+            "No offsets were solved for: the readings are taken as calibrated. An error in the meter's zero "
+            "would pass into the model. Readings at two heights, inverted with --offsets, would measure it."
+        )
+        return
+    yield (
+        "An offset is what the meter reads with no ground near it: measured = true + offset. "
+        "These were solved for together with the model, and the predicted readings include them."
+    )
+    if len(table) <= 60:
+        yield Plate("Instrument offsets.", [Panel("", picture(compare_offsets(None, table)))])
+    rows = [
+        [
+            channel_name(row.orientation, row.spacing, row.frequency),
+            _with_error(row.inphase_ppm, row.inphase_error_ppm),
+            _with_error(row.quadrature_ppm, row.quadrature_error_ppm),
+            number(float(apparent(row.quadrature_ppm, row.spacing, row.frequency))),
+        ]
+        for row in table.itertuples()
+    ]
+    header = ["Coils", "In-phase (ppm)", "Quadrature (ppm)", "Quadrature (mS/m)"]
+    yield Table(header, rows, "Offsets, with one standard error. A dash is one that was not solved for.")
+
+
+def _with_error(value: float, error: float) -> str:
+    if not (np.isfinite(value) and 0 < error < np.inf):
+        return number(value)
+    decimals = int(np.clip(1 - np.floor(np.log10(error)), 0, 6))
+    return f"{value:+,.{decimals}f} ± {error:,.{decimals}f}".replace("-", "−")
+
+
+def convergence(ground: Ground) -> Iterator[Part]:
+    """The chapter on convergence."""
+    result = ground.view.result
+    yield f"The inversion took {counted(result.iterations, 'step')} and {number(result.seconds, 2)} s."
+    panels = []
+    for name, title, label in (("chi2", "Misfit", "χ² per reading"), ("weight", "Regularisation", "Weight")):
+        values = result.history.reindex(columns=[name])[name].to_numpy(dtype=float)
+        good = np.isfinite(values) & (values > 0)
+        if good.sum() < 2:
+            continue
+        axes = new_axes(2, 1.5, "Step", label)
+        axes.plot(np.flatnonzero(good), values[good], "o-", color=colours(1)[0], markersize=4)
+        ends = [*values[good], *[1.0] * (name == "chi2")]
+        if name == "chi2":
+            axes.axhline(1, color=MUTED, linewidth=0.9, dashes=(4, 2))
+        axes.set(yscale="log", ylim=(min(ends) / 1.6, max(ends) * 1.6), xlim=(-0.3, len(values) - 0.7))
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+        label_log(axes.yaxis)
+        panels.append(Panel(title, picture(axes), 2))
+    if panels:
+        yield Plate("Convergence. At χ² = 1, the dashed line, residuals are as large as the errors.", panels)

@@ -1,0 +1,83 @@
+"""Which sections a report shows: the survey's own lines, or two cuts across an area."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from slingram.inversion.result import Cells
+from slingram.report import layers
+from slingram.report.layout import Layout, spread
+from slingram.report.raster import Floats
+from slingram.report.strip import average, blend
+from slingram.report.track import Track, principal, principal_axes
+
+_MOST_LINES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """A section's columns and their positions. `mark` names it on the plan."""
+
+    title: str
+    mark: str
+    cells: Cells
+    position: Floats
+    axis: str
+
+
+def track_title(layout: Layout, track: Track) -> str:
+    """The line and the epoch, where there are several of either."""
+    names = [f"Line {track.line}"] * bool(track.line) + [epoch_title(layout, track.epoch)]
+    return ", ".join(filter(None, names))
+
+
+def epoch_title(layout: Layout, epoch: int) -> str:
+    """Nothing where there is only one; and a bare number is said to be an epoch."""
+    name = layout.epochs[epoch] if len(layout.epochs) > 1 else ""
+    return f"Epoch {name}" if name.isdigit() else name
+
+
+def shown_tracks(layout: Layout, most: int = _MOST_LINES) -> list[int]:
+    """Places in `layout.tracks`, spread over the survey. Stubs give way to proper lines."""
+    longest = max(len(track.columns) for track in layout.tracks)
+    crowded = len(layout.tracks) > most
+    kept = [n for n, track in enumerate(layout.tracks) if not crowded or len(track.columns) > longest / 5]
+    return [kept[place] for place in spread(len(kept), most)]
+
+
+def cuts_of(cells: Cells, layout: Layout) -> list[Cut]:
+    """The sections to draw. Those across an area are of its first epoch."""
+    if layout.tracks:
+        chosen = [layout.tracks[place] for place in shown_tracks(layout)]
+        lines = list(dict.fromkeys(track.line for track in chosen))
+        return [
+            Cut(
+                track_title(layout, track),
+                chr(ord("A") + lines.index(track.line)),
+                layers.take(cells, track.columns),
+                track.position,
+                track.axis,
+            )
+            for track in chosen
+        ]
+    if not layout.rasters:
+        return []
+    own, raster = layers.take(cells, layout.members[0]), layout.rasters[0]
+    nodes, grid = average(own, raster.node_of), raster.grid
+    ground = np.column_stack(grid.centres(raster.pixels))
+    directions, lengths = principal_axes(ground), principal(ground).std(axis=0)
+    if lengths[0] < 1.15 * lengths[1] or np.abs(directions).max() > 0.995:  # no direction of its own
+        directions = np.eye(2)
+    middle = ground[np.argmin(np.hypot(*(ground - ground.mean(axis=0)).T))]
+    steps = np.arange(-sum(grid.shape), sum(grid.shape)) * grid.cell
+    west, east, south, north = grid.extent
+    found = []
+    for letter, direction in zip("AB", directions.T, strict=True):
+        x, y = (middle + np.outer(steps, direction * np.sign(direction[np.argmax(np.abs(direction))]))).T
+        pixels = grid.pixel_of(x, y)
+        on = (west < x) & (x < east) & (south < y) & (y < north) & np.isin(pixels, raster.pixels)
+        section = blend(nodes, raster.weights[np.searchsorted(raster.pixels, pixels[on])])
+        section.columns["x"], section.columns["y"], section.columns["width"] = x[on], y[on], grid.cell
+        title = ", ".join(filter(None, [f"{letter} to {letter}′", epoch_title(layout, 0)]))
+        found.append(Cut(title, letter, section, steps[on] - steps[on][0], f"Distance from {letter} (m)"))
+    return found

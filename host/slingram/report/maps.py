@@ -1,0 +1,78 @@
+"""Plan views: interpolated maps of an area, and coloured stations where there are only lines."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from slingram.report.canvas import INK, UNSEEN, inner_width, new_axes, picture
+from slingram.report.parts import Panel
+from slingram.report.raster import Floats, Grid
+from slingram.report.scale import Scale
+
+Extent = tuple[float, float, float, float]
+
+
+def plan_axes(extent: Extent, projected: bool, across: int | None = None) -> tuple[Axes, int]:
+    """North-up axes at one scale both ways, and how many of them fit across the page."""
+    west, east, south, north = extent
+    aspect = (north - south) / (east - west)
+    across = across or (1 if aspect < 0.14 else 2 if aspect < 0.85 else 3)
+    width = inner_width(across)
+    height = float(np.clip(width * aspect, 1.0, 4.4))
+    labels = ("Easting (m)", "Northing (m)") if projected else ("x (m)", "y (m)")
+    axes = new_axes(across, height, *labels, grid=False)
+    half = max((east - west) / width, (north - south) / height) / 2
+    middle = (west + east) / 2, (south + north) / 2
+    axes.set_xlim(middle[0] - half * width, middle[0] + half * width)
+    axes.set_ylim(middle[1] - half * height, middle[1] + half * height)
+    if max(map(abs, extent)) >= 1e4:  # long labels: fewer, and the northings on their side
+        axes.xaxis.set_major_locator(MaxNLocator(max(round(width / 0.8), 2), steps=[1, 2, 2.5, 5, 10]))
+        axes.yaxis.set_major_locator(
+            MaxNLocator(max(int(height / 0.8), 1), steps=[1, 2, 2.5, 5, 10], min_n_ticks=1)
+        )
+        axes.tick_params(axis="y", labelrotation=90, labelrotation_mode="ytick")
+        axes.yaxis.set_label_coords(-0.3 / width, 0.5)
+    return axes, across
+
+
+def paint(
+    axes: Axes, image: Floats, grid: Grid, scale: Scale, unseen: NDArray[np.bool_] | None = None
+) -> None:
+    """Colour a map's pixels; those in `unseen` are grey, and those without a value white."""
+    pixels = colormaps[scale.colours](np.clip(scale.place(image), 0, 1), bytes=True)
+    pixels[np.isnan(image)] = 255
+    if unseen is not None:
+        pixels[unseen, :3] = np.multiply(to_rgb(UNSEEN), 255)
+    axes.set_autoscale_on(False)
+    axes.imshow(pixels, extent=grid.extent, aspect="auto", interpolation="nearest")
+
+
+def map_panel(
+    title: str,
+    image: Floats,
+    grid: Grid,
+    scale: Scale,
+    *,
+    projected: bool,
+    unseen: NDArray[np.bool_] | None = None,
+) -> Panel:
+    """One map, with its colour bar."""
+    axes, across = plan_axes(grid.extent, projected)
+    paint(axes, image, grid, scale, unseen)
+    return Panel(title, picture(axes), across, scale)
+
+
+def extent_of(points: Floats) -> Extent:
+    """West, east, south and north of the points, with a margin."""
+    margin = 0.05 * float(np.ptp(points, axis=0).max()) or 1.0
+    (west, south), (east, north) = points.min(axis=0) - margin, points.max(axis=0) + margin
+    return west, east, south, north
+
+
+def mark(axes: Axes, point: Floats, text: str) -> None:
+    """Letter or number a place."""
+    box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": INK, "linewidth": 0.6}
+    axes.text(point[0], point[1], text, ha="center", va="center", fontsize=8, fontweight="bold", bbox=box)

@@ -1,0 +1,112 @@
+"""Chapters, put into one HTML file that needs no network and runs no script."""
+
+import base64
+import io
+from collections.abc import Sequence
+from datetime import date
+
+import jinja2
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from PIL import Image
+
+from slingram import __version__
+from slingram.report.canvas import picture, styled
+from slingram.report.extras import Extra
+from slingram.report.parts import Chapter, Panel, Part, Plate, Points, Table
+from slingram.report.scale import Scale
+from slingram.report.wording import number
+
+PICTURE_BYTES = 6_000_000  # of all pictures together; base64 adds a third, which keeps the page under 10 MB
+_LARGEST_PICTURE = 160_000
+_MOST_ROWS, _MOST_CHARACTERS = 300, 3000  # of any one list or table, and of any one text
+
+
+def page_of(
+    title: str,
+    extras: Sequence[Extra],
+    *,
+    headlines: Sequence[tuple[str, str]] = (),
+    summary: Sequence[str] = (),
+    warnings: Sequence[str] = (),
+    files: Sequence[str] = (),
+) -> bytes:
+    """A page in the report's look with a chapter for each extra. The other arguments are `render`'s."""
+    with styled():
+        chapters = [chapter_of(extra) for extra in extras]
+    return render(title, chapters, headlines=headlines, summary=summary, warnings=warnings, files=files)
+
+
+def render(
+    title: str,
+    chapters: Sequence[Chapter],
+    *,
+    headlines: Sequence[tuple[str, str]],
+    summary: Sequence[str],
+    warnings: Sequence[str],
+    files: Sequence[str],
+) -> bytes:
+    """The page as UTF-8. Each headline is a value and its label; `files` are named at the foot."""
+    plates = [part for chapter in chapters for part in chapter.parts if isinstance(part, Plate)]
+    allowance = min(PICTURE_BYTES // max(sum(len(plate.panels) for plate in plates), 1), _LARGEST_PICTURE)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("slingram.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "embedded": lambda image: _embedded(image, allowance),
+        "ramp": _ramp,
+        "kind": lambda part: type(part).__name__,
+        "brief": lambda text: text if len(text) <= _MOST_CHARACTERS else text[:_MOST_CHARACTERS] + "…",
+    }
+    page = environment.get_template("report.html").render(
+        title=title,
+        figures=headlines,
+        summary=summary,
+        warnings=Points("Warnings", warnings),
+        chapters=[chapter for chapter in chapters if chapter.parts],
+        plates=plates,
+        most_rows=_MOST_ROWS,
+        files=files,
+        version=__version__,
+        today=date.today().isoformat(),
+    )
+    return page.encode(errors="replace")
+
+
+def chapter_of(extra: Extra) -> Chapter:
+    """An extra's text, figure and table."""
+    parts: list[Part] = [paragraph for paragraph in extra.text.split("\n\n") if paragraph]
+    if extra.figure is not None:
+        parts.append(Plate(extra.caption or extra.title, [Panel("", picture(extra.figure))]))
+    if extra.table is not None:
+        rows = [
+            [number(value, 4) if isinstance(value, float) else str(value) for value in row]
+            for row in extra.table.head(_MOST_ROWS + 1).itertuples(index=False)
+        ]
+        numeric = [pd.api.types.is_numeric_dtype(kind) for kind in extra.table.dtypes]
+        parts.append(Table([str(name) for name in extra.table], rows, labels=[*numeric, True].index(True)))
+    return Chapter(extra.title, parts)
+
+
+def _embedded(image: Image.Image, allowance: int) -> str:
+    """As a data address: lossless where that fits the allowance, and otherwise as good as does."""
+    stream, kind, quality = io.BytesIO(), "png", 92
+    image.save(stream, "PNG", compress_level=2)
+    while stream.tell() > allowance and min(image.size) > 32:
+        if quality < 60:
+            image = image.resize((image.width * 3 // 4, image.height * 3 // 4))
+        stream, kind = io.BytesIO(), "jpeg"
+        image.save(stream, "JPEG", quality=quality, subsampling=0)
+        quality = max(quality - 12, 56)
+    return f"data:image/{kind};base64,{base64.b64encode(stream.getvalue()).decode()}"
+
+
+def _ramp(scale: Scale) -> str:
+    """A colour bar as a picture, because browsers leave backgrounds out when they print."""
+    pixels = colormaps[scale.colours](np.linspace(0, 1, 256)[None], bytes=True)
+    return _embedded(Image.fromarray(pixels[..., :3]), _LARGEST_PICTURE)

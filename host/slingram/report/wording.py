@@ -1,0 +1,38 @@
+"""Numbers and lists as they are written in a sentence or a table."""
+
+import math
+from collections.abc import Sequence
+
+
+def number(value: float, digits: int = 3) -> str:
+    """To `digits` significant figures but never short of the units, with a true minus sign."""
+    if not math.isfinite(value):
+        return "–"
+    if value and not 1e-4 <= abs(value) < 1e9:
+        text = f"{value:.{digits}g}"
+    else:
+        text = f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) * 9.995 else f"{value + 0.0:,.{digits}g}"
+    return text.replace("-", "−")
+
+
+def between(low: float, high: float, digits: int = 2) -> str:
+    """A range, or one number where both ends round alike."""
+    return " to ".join(dict.fromkeys([number(low, digits), number(high, digits)]))
+
+
+def counted(count: int, thing: str, plural: str = "") -> str:
+    """As in `1 layer` and `1,200 soundings`."""
+    return f"{count:,} {thing if count == 1 else plural or thing + 's'}"
+
+
+def percent(share: float) -> str:
+    """A share of the whole, which never rounds to none or all when it is neither."""
+    if 0 < share < 0.005:
+        return "under 1%"
+    return "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def listed(items: Sequence[str], most: int = 6) -> str:
+    """As in `a, b and c`."""
+    items = list(items) if len(items) <= most else [*items[: most - 1], f"{len(items) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
