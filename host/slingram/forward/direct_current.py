@@ -1,9 +1,9 @@
 """Apparent resistivity of layered ground, for any four electrodes on its surface.
 
 A point source's potential is ∫ T(λ) J₀(λr) dλ / 2π, with T the resistivity transform (Koefoed, Geosounding
-Principles). T has no singularity right of the imaginary axis, and J₀ is the real part of a Hankel function that
-dies away above the real one. Along the ray between them, even steps in ln λ converge exponentially, and one
-set of nodes serves all distances.
+Principles). T has no singularity right of the imaginary axis, and J₀ is the real part of a Hankel function
+that dies away above the real one. Along the ray between them, even steps in ln λ converge exponentially, and
+one set of nodes serves all distances.
 """
 
 from dataclasses import replace
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from slingram.errors import InputError
-from slingram.survey.direct_current import Array, DirectCurrentSurvey
+from slingram.survey.direct_current.model import Array, DirectCurrentSurvey
 from slingram.survey.earth import Earth
 
 _STEP = 0.18  # in ln λ; the error is near exp(-π² / 2 step)

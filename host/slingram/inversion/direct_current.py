@@ -10,8 +10,8 @@ from slingram.forward.direct_current import DirectCurrentForward
 from slingram.inversion.engine import solve
 from slingram.inversion.problem import Array, Bounds, Index, Problem
 from slingram.inversion.regularisers import LOOSE, Regulariser, pairs
-from slingram.survey.direct_current import DirectCurrentSurvey
-from slingram.survey.direct_current_section import ResistivitySection
+from slingram.survey.direct_current.model import DirectCurrentSurvey
+from slingram.survey.direct_current.section import ResistivitySection
 from slingram.survey.earth import Earth, Layer
 
 USUAL_ERROR = 0.03  # relative, for readings that state none
@@ -65,7 +65,7 @@ class SoundingFit:
 
 
 def relative_errors(survey: DirectCurrentSurvey, error: float | None) -> tuple[Array, list[str], list[str]]:
-    """The errors to fit with (NaN for a reading that cannot be fitted), and the warnings and notes on them."""
+    """The errors to fit with (NaN for a reading that cannot be fitted), with warnings and notes."""
     if error is not None and not 0 < error < 1:
         raise InputError(f"the error must be above 0 and below 100%, not {100 * error:g}%")
     if not survey.usable.any():
@@ -142,8 +142,9 @@ def _jumps(fit: SoundingFit) -> list[str]:
     if not jumps or not fit.survey.is_sounding:
         return []
     size, _, row = max(jumps)
+    reach = fit.survey.reach[fit.survey.usable][row]
     return [
-        f"the curve jumps by {np.expm1(size):.0%} where MN changes at AB/2 = {fit.survey.reach[fit.survey.usable][row]:g} m,"
+        f"the curve jumps by {np.expm1(size):.0%} where MN changes at AB/2 = {reach:g} m,"
         " which no layers can explain; --shift-segments allows for it"
     ]
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from slingram import Earth, InputError, Layer
 from slingram.forward.fullwave import FullWaveForward, needs_full_wave, stated_permittivity
-from slingram.forward.fullwave_sum import ReflectedFields
+from slingram.forward.fullwave.fields import ReflectedFields
 from slingram.forward.layered import MU_0, LayeredForward
 
 ORIENTATIONS = ["HCP", "VCP", "PRP"]

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from slingram.errors import InputError
 from slingram.survey.decoding import FilePath
-from slingram.survey.direct_current import Array
-from slingram.survey.direct_current_grid import grid_points, tops_between
+from slingram.survey.direct_current.grid import grid_points, tops_between
+from slingram.survey.direct_current.model import Array
 from slingram.survey.earth import RESISTIVITY_RANGE
 from slingram.survey.text import NoTableError, Table, key, read_table, unit
 

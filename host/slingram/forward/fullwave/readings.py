@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from slingram.errors import InputError
-from slingram.forward.fullwave_coils import COUPLINGS
-from slingram.forward.fullwave_sum import ReflectedFields
+from slingram.forward.fullwave.coils import COUPLINGS
+from slingram.forward.fullwave.fields import ReflectedFields
 from slingram.parallel import thread_ranges
 from slingram.survey.earth import Earth
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from slingram.errors import InputError
 from slingram.survey.decoding import FilePath
-from slingram.survey.direct_current import ELECTRODES, Array, DirectCurrentSurvey, ReadingError, on_line
+from slingram.survey.direct_current.model import ELECTRODES, Array, DirectCurrentSurvey, ReadingError, on_line
 from slingram.survey.text import NoTableError, Table, key, read_table, unit
 
 _APPARENT = (

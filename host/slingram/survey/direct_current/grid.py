@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slingram.errors import InputError
-from slingram.survey.direct_current import Array
+from slingram.survey.direct_current.model import Array
 
 _LAYERS = 24
 _POINTS_A_COLUMN = 8
@@ -56,7 +56,7 @@ def _runs_down(z: Array) -> bool:
 
 
 def _surface(x: Array, z: Array, column: NDArray[np.intp] | None) -> Array:
-    """The ground above each point: the highest of its column, or a line through the highest of each stretch."""
+    """The ground above each point: from its column's top, or through the highest of each stretch."""
     if column is not None:
         ordered = z[np.lexsort((-z, column))].reshape(column.max() + 1, -1)
         return (1.5 * ordered[:, 0] - 0.5 * ordered[:, 1])[column]

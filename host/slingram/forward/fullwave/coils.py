@@ -7,9 +7,9 @@ centred where the dipole would be, and lies across it.
 import numpy as np
 from scipy import special
 
-from slingram.forward.fullwave_kernel import Complex
-from slingram.forward.fullwave_path import Path
-from slingram.forward.fullwave_sum import Coupling, Source
+from slingram.forward.fullwave.fields import Coupling, Source
+from slingram.forward.fullwave.kernel import Complex
+from slingram.forward.fullwave.path import Path
 
 _RINGS, _SPOKES = 5, 20  # dipoles that stand for an upright loop; good to 1e-5 at half the spacing
 

@@ -94,7 +94,7 @@ class DirectCurrentSurvey:
 
     @property
     def geometric_factor(self) -> Array:
-        """Of a half-space, in metres, from straight-line distances. Its sign follows the electrodes' order."""
+        """Of a half-space, in metres, from straight-line distances; signed by the electrodes' order."""
         distances, shares = self.pairs
         return 2 * np.pi / (shares @ (1 / distances))
 

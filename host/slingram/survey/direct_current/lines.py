@@ -11,7 +11,7 @@ import numpy as np
 from slingram.errors import InputError
 from slingram.survey import cells
 from slingram.survey.decoding import FilePath
-from slingram.survey.direct_current import MAX_READINGS, Array, ReadingError
+from slingram.survey.direct_current.model import MAX_READINGS, Array, ReadingError
 
 
 def numbers_in(line: str, least: int = 1) -> list[float] | None:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from slingram.survey.direct_current import ELECTRODES, Array, DirectCurrentSurvey, ReadingError
-from slingram.survey.direct_current_lines import Lines, numbers_in
+from slingram.survey.direct_current.lines import Lines, numbers_in
+from slingram.survey.direct_current.model import ELECTRODES, Array, DirectCurrentSurvey, ReadingError
 
 _SPELLINGS = {
     **dict(zip(("c1", "c2", "p1", "p2"), ELECTRODES, strict=True)),

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from slingram.survey.direct_current import Array, DirectCurrentSurvey, on_line
-from slingram.survey.direct_current_lines import Lines, numbers_in
+from slingram.survey.direct_current.lines import Lines, numbers_in
+from slingram.survey.direct_current.model import Array, DirectCurrentSurvey, on_line
 
 _GENERAL = 11
 _POLE_DIPOLE = 6

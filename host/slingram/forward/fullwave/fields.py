@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from slingram.errors import InputError
-from slingram.forward.fullwave_kernel import (
+from slingram.forward.fullwave.kernel import (
     ADMITTIVITY,
     IMPEDIVITY,
     THICKNESS,
@@ -21,7 +21,7 @@ from slingram.forward.fullwave_kernel import (
     Real,
     integrate,
 )
-from slingram.forward.fullwave_path import Path, level_panels, sommerfeld_path
+from slingram.forward.fullwave.path import Path, level_panels, sommerfeld_path
 from slingram.forward.layered import MU_0
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s

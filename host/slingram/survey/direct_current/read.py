@@ -2,11 +2,11 @@
 
 from slingram.survey import workbook
 from slingram.survey.decoding import FilePath, read_text
-from slingram.survey.direct_current import DirectCurrentSurvey
-from slingram.survey.direct_current_lines import Lines, numbers_in
-from slingram.survey.direct_current_res2dinv import read_res2dinv
-from slingram.survey.direct_current_table import read_direct_current_table
-from slingram.survey.direct_current_unified import read_unified
+from slingram.survey.direct_current.lines import Lines, numbers_in
+from slingram.survey.direct_current.model import DirectCurrentSurvey
+from slingram.survey.direct_current.res2dinv import read_res2dinv
+from slingram.survey.direct_current.table import read_direct_current_table
+from slingram.survey.direct_current.unified import read_unified
 from slingram.survey.text import key
 
 MAX_BYTES = 64 << 20
