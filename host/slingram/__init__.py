@@ -14,12 +14,14 @@ _HOME = {
     "Earth": "slingram.survey.earth",
     "InputError": "slingram.errors",
     "Layer": "slingram.survey.earth",
+    "Processing": "slingram.survey.processing",
     "Result": "slingram.inversion.result",
     "Survey": "slingram.survey.model",
     "invert": "slingram.inversion.invert",
     "load": "slingram.report.folder",
     "read": "slingram.survey.read",
     "read_model": "slingram.survey.earth_file",
+    "write_table": "slingram.survey.write",
     "save": "slingram.report.folder",
 }
 
@@ -28,6 +30,7 @@ __all__ = [
     "Earth",
     "InputError",
     "Layer",
+    "Processing",
     "Result",
     "Survey",
     "forward",
@@ -35,6 +38,7 @@ __all__ = [
     "load",
     "read",
     "read_model",
+    "write_table",
     "save",
 ]
 
