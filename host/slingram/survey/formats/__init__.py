@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from slingram.survey import recording
 from slingram.survey.formats import (
     cmd,
     dualem,
@@ -36,6 +37,7 @@ class LogFormat(NamedTuple):
 
 
 LOGS = (
+    LogFormat("Slingram recording", recording.is_recording, recording.read_recording),
     LogFormat("Geonics R31", geonics_raw.is_r31, geonics_raw.read_r31),
     LogFormat("Geonics N38", geonics_raw.is_n38, geonics_raw.read_n38),
     LogFormat("Geonics G31 or M38", geonics.is_text_log, geonics.read_text_log),
