@@ -3,7 +3,8 @@
 import json
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -11,12 +12,12 @@ import pandas as pd
 from slingram.errors import InputError
 from slingram.inversion.result import Result
 from slingram.report.extras import Extra
-from slingram.report.geotiff import write_geotiffs
-from slingram.report.netcdf import read_netcdf, write_netcdf
-from slingram.report.staging import nearest_existing, whole_folder
-from slingram.report.tables import model_table, summary
+from slingram.report.files.geotiff import write_geotiffs
+from slingram.report.files.staging import nearest_existing, whole_folder
+from slingram.report.files.stored import read_result, write_result
+from slingram.report.files.tables import model_table, summary, write_summary
+from slingram.report.files.vtk import write_vtk
 from slingram.report.view import View
-from slingram.report.vtk import write_vtk
 from slingram.survey.write import write_csv, write_table
 
 ExtraFile = str | bytes | pd.DataFrame | Callable[[Path], object]
@@ -63,14 +64,12 @@ def save(
     `title` heads the report, and `extras` follow its summary. `files` adds files by name: each is text,
     bytes, a table (written as CSV) or a function that writes to the path it is given.
     """
-    target, files = Path(directory), dict(files or {})
-    check_target(target, overwrite)
+    files = files or {}
     for name in files:
         if not _is_plain_name(name) or _OURS.fullmatch(name.lower()):
             raise InputError(f"an extra file needs a plain name of its own, not {name!r}")
-    stale = _earlier_files(target) if overwrite else []
-    with whole_folder(target, overwrite=overwrite, stale=stale, last="summary.json") as scratch:
-        write_netcdf(result, scratch / "model.nc")
+    with result_folder(directory, overwrite) as scratch:
+        write_result(result, scratch / "model.nc")
         write_csv(model_table(result.cells), scratch / "model.csv")
         write_table(result.survey.with_values(result.predicted), scratch / "predicted.csv")
         view = View(result)
@@ -78,34 +77,29 @@ def save(
         write_vtk(result.cells, view.layout, scratch)
         for name, content in files.items():
             _write_extra(content, scratch / name)
-        names = sorted([*os.listdir(scratch), "summary.json"])
         if report:
             from slingram.report.chapters.contents import report_of  # matplotlib is slow to import
 
+            names = sorted([*os.listdir(scratch), "summary.json"])
             (scratch / "report.html").write_bytes(report_of(view, title, extras, names))
-            names.append("report.html")
-        text = json.dumps(summary(result, names), indent=2, allow_nan=False)
-        (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
-    return target
+        write_summary(summary(result), scratch)
+    return Path(directory)
 
 
-def save_files(
-    directory: str | os.PathLike[str], files: Mapping[str, ExtraFile], *, overwrite: bool = False
-) -> Path:
-    """Write a folder of a result that is no `Result`, under the rules of `save`."""
+@contextmanager
+def result_folder(directory: str | os.PathLike[str], overwrite: bool = False) -> Iterator[Path]:
+    """Yield a scratch folder, whose files become the result in `directory` if the block ends well."""
     target = Path(directory)
     check_target(target, overwrite)
-    stale = _earlier_files(target) if overwrite else []
+    stale = {*_result_files(target), *_earlier_files(target)} if overwrite else set()
     with whole_folder(target, overwrite=overwrite, stale=stale, last="summary.json") as scratch:
-        for name, content in files.items():
-            _write_extra(content, scratch / name)
-    return target
+        yield scratch
 
 
 def load(source: str | os.PathLike[str]) -> Result:
     """Read a result back from its folder or its `model.nc`."""
     path = Path(source)
-    return read_netcdf(path / "model.nc" if path.is_dir() else path)
+    return read_result(path / "model.nc" if path.is_dir() else path)
 
 
 def _write_extra(content: ExtraFile, path: Path) -> None:

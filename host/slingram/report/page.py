@@ -12,13 +12,14 @@ from matplotlib import colormaps
 from PIL import Image
 
 from slingram import __version__
-from slingram.report.canvas import picture, styled
 from slingram.report.extras import Extra
+from slingram.report.figures.canvas import picture, styled
+from slingram.report.figures.scale import Scale
 from slingram.report.parts import Chapter, Panel, Part, Plate, Points, Table
-from slingram.report.scale import Scale
 from slingram.report.wording import number
 
 PICTURE_BYTES = 6_000_000  # of all pictures together; base64 adds a third, which keeps the page under 10 MB
+_KICKER = "Electromagnetic induction survey"
 _LARGEST_PICTURE = 160_000
 _MOST_ROWS, _MOST_CHARACTERS = 300, 3000  # of any one list or table, and of any one text
 
@@ -31,11 +32,14 @@ def page_of(
     summary: Sequence[str] = (),
     warnings: Sequence[str] = (),
     files: Sequence[str] = (),
+    kicker: str = _KICKER,
 ) -> bytes:
     """A page in the report's look with a chapter for each extra. The other arguments are `render`'s."""
     with styled():
         chapters = [chapter_of(extra) for extra in extras]
-    return render(title, chapters, headlines=headlines, summary=summary, warnings=warnings, files=files)
+    return render(
+        title, chapters, headlines=headlines, summary=summary, warnings=warnings, files=files, kicker=kicker
+    )
 
 
 def render(
@@ -46,8 +50,11 @@ def render(
     summary: Sequence[str],
     warnings: Sequence[str],
     files: Sequence[str],
+    kicker: str = _KICKER,
 ) -> bytes:
-    """The page as UTF-8. Each headline is a value and its label; `files` are named at the foot."""
+    """The page as UTF-8. Each headline is a value and its label; `files` are named at the foot,
+    and `kicker` stands above the title.
+    """
     plates = [part for chapter in chapters for part in chapter.parts if isinstance(part, Plate)]
     allowance = min(PICTURE_BYTES // max(sum(len(plate.panels) for plate in plates), 1), _LARGEST_PICTURE)
     environment = jinja2.Environment(
@@ -65,6 +72,7 @@ def render(
     }
     page = environment.get_template("report.html").render(
         title=title,
+        kicker=kicker,
         figures=headlines,
         summary=summary,
         warnings=Points("Warnings", warnings),

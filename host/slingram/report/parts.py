@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from PIL.Image import Image
 
-from slingram.report.scale import Scale
+from slingram.report.figures.scale import Scale
 
 # A colour, the label, and the mark: "line", "dot", "dash" or "patch".
 Legend = Sequence[tuple[str, str, str]]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from slingram.report.layout import split
-from slingram.report.raster import Floats, Indices
+from slingram.report.geometry.layout import split
+from slingram.report.geometry.raster import Floats, Indices
 from slingram.survey.model import Survey
 from slingram_shared.lin import ppm_per_conductivity
 

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from slingram.inversion.result import Result
-from slingram.report.layout import lay_out, numbered
-from slingram.report.raster import Floats, Indices, Raster
+from slingram.report.geometry.layout import lay_out, numbered
+from slingram.report.geometry.raster import Floats, Indices, Raster
+from slingram.report.geometry.track import places, unit_tangents
 from slingram.report.series import Series, series_of
-from slingram.report.track import places, unit_tangents
 from slingram.survey.model import VALUES, first_rows
 
 

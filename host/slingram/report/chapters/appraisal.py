@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from slingram.report import layers
 from slingram.report.chapters.ground import Ground
+from slingram.report.figures.scale import Scale
+from slingram.report.geometry import layers
 from slingram.report.parts import Part, Plate
-from slingram.report.scale import Scale
 from slingram.report.wording import between, number
 
 # A field's label, its colours (the darker, the better known) and its caption.

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from slingram.inversion.result import Cells
-from slingram.report import layers
 from slingram.report.chapters.ground import DOI_PATCH, Ground
-from slingram.report.cuts import Cut, epoch_title, shown_tracks, track_title
-from slingram.report.layout import spread
+from slingram.report.figures.scale import Scale
+from slingram.report.geometry import layers
+from slingram.report.geometry.cuts import Cut, epoch_title, shown_tracks, track_title
+from slingram.report.geometry.layout import spread
+from slingram.report.geometry.raster import Floats
+from slingram.report.geometry.strip import strip_of
+from slingram.report.geometry.track import Track
 from slingram.report.parts import Part, Plate, Table
-from slingram.report.raster import Floats
-from slingram.report.scale import Scale
-from slingram.report.strip import strip_of
-from slingram.report.track import Track
 from slingram.report.wording import number
 
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from slingram.report.chapters.ground import Ground
-from slingram.report.curves import Curve, bundles, curves_panel, sweeps
-from slingram.report.cuts import epoch_title, shown_tracks, track_title
-from slingram.report.layout import spread
+from slingram.report.figures.curves import Curve, bundles, curves_panel, sweeps
+from slingram.report.figures.scale import Scale
+from slingram.report.geometry.cuts import epoch_title, shown_tracks, track_title
+from slingram.report.geometry.layout import spread
+from slingram.report.geometry.raster import Floats, Indices
 from slingram.report.parts import Panel, Part, Plate, Table
-from slingram.report.raster import Floats, Indices
-from slingram.report.scale import Scale
 from slingram.report.series import Series, apparent
 from slingram.report.view import View
 from slingram.report.wording import between, number, percent
@@ -19,9 +19,8 @@ _SHORT = "Apparent (mS/m)"
 _MOST_ROWS = 80
 
 
-def parts(ground: Ground) -> Iterator[Part]:
+def parts(view: View, ground: Ground) -> Iterator[Part]:
     """The chapter's content."""
-    view = ground.view
     if view.with_quadrature:
         yield (
             "Apparent conductivity is the quadrature reading scaled by the low-induction-number formula. "
@@ -29,12 +28,12 @@ def parts(ground: Ground) -> Iterator[Part]:
             "A meter's display may differ by its maker's calibration."
         )
         draw = {"area": _maps, "lines": _profiles, "soundings": _soundings}[view.layout.kind]
-        yield from draw(ground)
+        yield from draw(view, ground)
     yield _table(view)
 
 
-def _maps(ground: Ground) -> Iterator[Plate]:
-    view, panels = ground.view, []
+def _maps(view: View, ground: Ground) -> Iterator[Plate]:
+    panels = []
     first = f" This is the first epoch ({view.layout.epochs[0]})." * (len(view.layout.epochs) > 1)
     for series in _some(view.with_quadrature, 12):
         image = view.apparent_map(series, 0)
@@ -70,8 +69,8 @@ def on_track(view: View, series: Series, track: int) -> tuple[Indices, Floats]:
     return series.rows[own], position[stations[own]]
 
 
-def _profiles(ground: Ground) -> Iterator[Plate]:
-    view, layout, panels = ground.view, ground.layout, []
+def _profiles(view: View, _: Ground) -> Iterator[Plate]:
+    layout, panels = view.layout, []
     chosen, quadrature = shown_tracks(layout, 6), view.survey.column("quadrature_ppm")
     keys = [lambda one: (one.orientation, one.height), lambda one: one.orientation]
     groups = bundles(view.with_quadrature, keys, max(6 // len(chosen), 2))
@@ -93,19 +92,19 @@ def _profiles(ground: Ground) -> Iterator[Plate]:
     yield Plate(f"Apparent conductivity along the line.{shown}", panels)
 
 
-def shown_soundings(ground: Ground) -> Iterator[tuple[str, Indices]]:
+def shown_soundings(view: View, ground: Ground) -> Iterator[tuple[str, Indices]]:
     """The title and the survey's rows of each sounding, in the first and the last epoch."""
     layout = ground.layout
     for epoch in spread(len(layout.epochs), 2):
         for column in layout.members[epoch]:
             title = ", ".join(filter(None, [ground.column_title(column), epoch_title(layout, epoch)]))
-            yield title, np.flatnonzero(ground.view.survey.station_index == column)
+            yield title, np.flatnonzero(view.survey.station_index == column)
 
 
-def _soundings(ground: Ground) -> Iterator[Plate]:
-    survey, panels = ground.view.survey, []
+def _soundings(view: View, ground: Ground) -> Iterator[Plate]:
+    survey, panels = view.survey, []
     values = apparent(*(survey.column(name) for name in ("quadrature_ppm", "spacing", "frequency")))
-    for title, rows in shown_soundings(ground):
+    for title, rows in shown_soundings(view, ground):
         axis, found = sweeps(survey.table.iloc[rows])
         curves = [Curve(label, x, values[own], values[own]) for label, x, own in found]
         panels.append(curves_panel(title, curves, axis, _SHORT, 2))

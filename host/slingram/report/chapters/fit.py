@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from slingram.report.canvas import INK, colours, new_axes, picture
 from slingram.report.chapters.data import on_track, shown_soundings
 from slingram.report.chapters.ground import Ground
-from slingram.report.curves import Curve, bundles, curves_panel, sweeps
-from slingram.report.cuts import track_title
-from slingram.report.layout import spread
+from slingram.report.figures.canvas import INK, colours, new_axes, picture
+from slingram.report.figures.curves import Curve, bundles, curves_panel, sweeps
+from slingram.report.figures.scale import Scale
+from slingram.report.geometry.cuts import track_title
+from slingram.report.geometry.layout import spread
+from slingram.report.geometry.strip import means
 from slingram.report.parts import Panel, Part, Plate, Table
-from slingram.report.scale import Scale
 from slingram.report.series import COMPONENTS, Series
-from slingram.report.strip import means
 from slingram.report.view import View
 from slingram.report.wording import number
 from slingram.survey.model import VALUES
@@ -24,14 +24,14 @@ _MOST_ROWS = 120
 _HISTOGRAM_REACH = 5  # standard errors; wider where the fit is poor
 
 
-def parts(ground: Ground) -> Iterator[Part]:
+def parts(view: View, ground: Ground) -> Iterator[Part]:
     """The chapter's content."""
-    view, layout = ground.view, ground.layout
+    layout = view.layout
     if not view.fitted:
         return
     marks = _MARKS if len(view.result.offsets) else [_MARKS[0], (INK, "Predicted", "line")]
     if layout.kind == "soundings":
-        yield Plate("Observed and predicted readings.", list(_soundings(ground)), legend=marks)
+        yield Plate("Observed and predicted readings.", list(_soundings(view, ground)), legend=marks)
     else:
         if layout.tracks:
             longest = int(np.argmax([len(track.columns) for track in layout.tracks]))
@@ -44,7 +44,7 @@ def parts(ground: Ground) -> Iterator[Part]:
     yield Plate(
         "Residuals, observed less predicted, in standard errors. Where the model and the errors are right "
         "they follow the bell curve, and show no pattern on the ground.",
-        [*_where(ground), _histogram(view)],
+        [*_where(view, ground), _histogram(view)],
     )
     yield _table(view)
 
@@ -77,10 +77,10 @@ def _cross_plots(view: View) -> Iterator[Panel]:
         yield curves_panel(title, curves, "Observed (ppm)", "Predicted (ppm)", 3, one_to_one=True)
 
 
-def _soundings(ground: Ground) -> Iterator[Panel]:
-    result = ground.view.result
+def _soundings(view: View, ground: Ground) -> Iterator[Panel]:
+    result = view.result
     observed = result.survey.values
-    for title, rows in shown_soundings(ground):
+    for title, rows in shown_soundings(view, ground):
         axis, found = sweeps(result.survey.table.iloc[rows])
         for part in (1, 0):
             if np.isfinite(result.errors[rows, part]).any():
@@ -90,9 +90,9 @@ def _soundings(ground: Ground) -> Iterator[Panel]:
                 yield curves_panel(f"{title}, {COMPONENTS[part].lower()}", curves, axis, "ppm", 2)
 
 
-def _where(ground: Ground) -> Iterator[Panel]:
+def _where(view: View, ground: Ground) -> Iterator[Panel]:
     """Each sounding's misfit, on a map or along the lines."""
-    view, layout = ground.view, ground.layout
+    layout = view.layout
     if layout.kind == "soundings":
         return
     rows = np.repeat(view.survey.station_index, 2)

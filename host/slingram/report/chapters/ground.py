@@ -6,16 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from slingram.report import layers
-from slingram.report.canvas import INK, MUTED, UNSEEN, colours, label_log, new_axes, picture
-from slingram.report.cuts import Cut, cuts_of, epoch_title
-from slingram.report.layout import label_text, spread
-from slingram.report.maps import map_panel
+from slingram.inversion.result import Cells
+from slingram.report.figures.canvas import INK, MUTED, UNSEEN, colours, label_log, new_axes, picture
+from slingram.report.figures.maps import map_panel
+from slingram.report.figures.scale import Scale
+from slingram.report.figures.section import draw_section
+from slingram.report.geometry import layers
+from slingram.report.geometry.cuts import Cut, cuts_of, epoch_title
+from slingram.report.geometry.layout import Layout, label_text, spread
+from slingram.report.geometry.raster import Floats
+from slingram.report.geometry.track import places
 from slingram.report.parts import Legend, Panel
-from slingram.report.raster import Floats
-from slingram.report.scale import Scale
-from slingram.report.section import draw_section
-from slingram.report.view import View
 
 DOI_LINE = (INK, "Depth of investigation; the model is faded below it", "dash")
 DOI_PATCH = (UNSEEN, "Below the depth of investigation", "patch")
@@ -24,14 +25,20 @@ _MOST_LOGS = 8
 
 
 class Ground:
-    """A model with the scale, depth and sections that all its pictures share."""
+    """A model with the scale, depth and sections that all its pictures share.
 
-    def __init__(self, view: View) -> None:
-        self.view, self.layout, self.cells = view, view.layout, view.result.cells
+    `stations` are the x and y to show on the plan; by default those of the columns.
+    """
+
+    def __init__(
+        self, cells: Cells, layout: Layout, dim: int, crs: str | None = None, stations: Floats | None = None
+    ) -> None:
+        self.cells, self.layout, self.dim, self.crs = cells, layout, dim, crs
+        self.stations = places(cells.columns) if stations is None else stations
         self.sample = layers.thinned(self.cells)
         self.scale, self.depth = Scale.of(self.sample), layers.depth_to_show(self.sample)
         self.doi = layers.column_values(self.cells, "doi")
-        self.projected = bool(view.survey.crs)
+        self.projected = bool(crs)
 
     @cached_property
     def cuts(self) -> list[Cut]:

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from slingram.report import layers
-from slingram.report.canvas import INK, MUTED, picture
 from slingram.report.chapters.ground import DOI_PATCH, Ground
-from slingram.report.cuts import epoch_title
-from slingram.report.layout import spread
-from slingram.report.maps import extent_of, mark, plan_axes
+from slingram.report.figures.canvas import INK, MUTED, picture
+from slingram.report.figures.maps import extent_of, mark, plan_axes
+from slingram.report.figures.scale import Scale
+from slingram.report.figures.section import relief
+from slingram.report.geometry import layers
+from slingram.report.geometry.cuts import epoch_title
+from slingram.report.geometry.layout import spread
+from slingram.report.geometry.track import ORDER, places
 from slingram.report.parts import Panel, Part, Plate, Table
-from slingram.report.scale import Scale
-from slingram.report.section import relief
-from slingram.report.track import ORDER, places
 from slingram.report.wording import between, number, percent
 
 
@@ -60,7 +60,7 @@ def _sections(ground: Ground) -> Iterator[Part]:
         caption += " The survey has no positions, so its soundings stand side by side in their order."
     elif not tracks:
         caption += " They are cut through the interpolated model, along the lines on the plan."
-    elif ground.view.result.dim == 1:
+    elif ground.dim == 1:
         caption += " Each column is a layered model of one sounding; soundings at one place are averaged."
     if len(tracks) > len(cuts):
         caption += f" {len(cuts)} of the {len(tracks):,} sections are shown; model.csv has all."
@@ -74,7 +74,7 @@ def _sections(ground: Ground) -> Iterator[Part]:
 
 
 def _plan(ground: Ground) -> Iterator[Part]:
-    points = ground.view.station_places
+    points = ground.stations
     if np.ptp(points, axis=0).min() == 0:
         return
     axes, across = plan_axes(extent_of(points), ground.projected, 2)
@@ -87,7 +87,7 @@ def _plan(ground: Ground) -> Iterator[Part]:
         mark(axes, path[0], cut.mark)
         mark(axes, path[-1], f"{cut.mark}′")
     panels = [Panel("Stations", picture(axes), across)]
-    crs = f" Coordinates are in {ground.view.survey.crs}." if ground.projected else ""
+    crs = f" Coordinates are in {ground.crs}." if ground.projected else ""
     yield Plate(
         f"Plan of the survey. Each section runs from its plain letter to its primed one.{crs}", panels
     )

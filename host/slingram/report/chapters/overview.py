@@ -4,9 +4,9 @@ from pathlib import PurePath
 
 import numpy as np
 
-from slingram.report import layers
 from slingram.report.chapters.ground import Ground
-from slingram.report.track import ORDER
+from slingram.report.geometry import layers
+from slingram.report.geometry.track import ORDER
 from slingram.report.view import View
 from slingram.report.wording import between, counted, listed, number, percent
 
@@ -23,11 +23,11 @@ def heading(view: View) -> str:
     return listed([PurePath(source).name for source in view.survey.sources], 3) or "Ground conductivity"
 
 
-def figures(ground: Ground) -> list[tuple[str, str]]:
+def figures(view: View, ground: Ground) -> list[tuple[str, str]]:
     """The few numbers that a reader looks for first, each with its label."""
-    result, doi = ground.view.result, ground.doi[np.isfinite(ground.doi)]
+    result, doi = view.result, ground.doi[np.isfinite(ground.doi)]
     found = [
-        (f"{ground.view.station_count:,}", "sounding" + "s" * (ground.view.station_count != 1)),
+        (f"{view.station_count:,}", "sounding" + "s" * (view.station_count != 1)),
         (between(*_range(ground)), "mS/m, most of the ground"),
     ]
     if len(doi):
@@ -35,13 +35,13 @@ def figures(ground: Ground) -> list[tuple[str, str]]:
     return [*found, (number(result.chi2), f"χ² per reading; {number(result.rms_ppm)} ppm rms")]
 
 
-def paragraphs(ground: Ground) -> list[str]:
+def paragraphs(view: View, ground: Ground) -> list[str]:
     """The survey, the ground and the fit."""
-    return [_survey(ground), _ground(ground), _fit(ground.view)]
+    return [_survey(view), _ground(ground), _fit(view)]
 
 
-def _survey(ground: Ground) -> str:
-    view, layout = ground.view, ground.layout
+def _survey(view: View) -> str:
+    layout = view.layout
     where = ""
     if layout.kind == "area":
         area = layout.rasters[0].area

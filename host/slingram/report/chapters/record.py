@@ -4,16 +4,16 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from slingram.report.chapters.ground import Ground
+from slingram.inversion.result import Result
+from slingram.report.files.tables import all_notes, plain
 from slingram.report.parts import Part, Points, Table
-from slingram.report.tables import all_notes, plain
 
 _LONGEST_SETTING = 200  # characters
 
 
-def parts(ground: Ground) -> Iterator[Part]:
+def parts(result: Result) -> Iterator[Part]:
     """The chapter's content."""
-    result, survey = ground.view.result, ground.view.survey
+    survey = result.survey
     if notes := all_notes(result):
         yield Points("Assumptions and choices", notes)
     if survey.steps:

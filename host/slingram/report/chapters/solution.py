@@ -5,17 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from slingram.report.canvas import MUTED, colours, label_log, new_axes, picture
-from slingram.report.chapters.ground import Ground
-from slingram.report.compare import compare_offsets
+from slingram.inversion.result import Result
+from slingram.report.figures.canvas import MUTED, colours, label_log, new_axes, picture
+from slingram.report.figures.compare import compare_offsets
 from slingram.report.parts import Panel, Part, Plate, Table
 from slingram.report.series import apparent, channel_name
 from slingram.report.wording import counted, number
 
 
-def offsets(ground: Ground) -> Iterator[Part]:
+def offsets(result: Result) -> Iterator[Part]:
     """The chapter on offsets."""
-    table = ground.view.result.offsets
+    table = result.offsets
     if not len(table):
         yield (
             "No offsets were solved for: the readings are taken as calibrated. An error in the meter's zero "
@@ -48,9 +48,8 @@ def _with_error(value: float, error: float) -> str:
     return f"{value:+,.{decimals}f} ± {error:,.{decimals}f}".replace("-", "−")
 
 
-def convergence(ground: Ground) -> Iterator[Part]:
+def convergence(result: Result) -> Iterator[Part]:
     """The chapter on convergence."""
-    result = ground.view.result
     yield f"The inversion took {counted(result.iterations, 'step')} and {number(result.seconds, 2)} s."
     panels = []
     for name, title, label in (("chi2", "Misfit", "χ² per reading"), ("weight", "Regularisation", "Weight")):

@@ -7,10 +7,10 @@ from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from slingram.report.canvas import INK, UNSEEN, inner_width, new_axes, picture
+from slingram.report.figures.canvas import INK, UNSEEN, inner_width, new_axes, picture
+from slingram.report.figures.scale import Scale
+from slingram.report.geometry.raster import Floats, Grid
 from slingram.report.parts import Panel
-from slingram.report.raster import Floats, Grid
-from slingram.report.scale import Scale
 
 Extent = tuple[float, float, float, float]
 

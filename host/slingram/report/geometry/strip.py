@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from slingram.inversion.result import Cells
-from slingram.report.layers import column_values
-from slingram.report.raster import Floats, Indices
+from slingram.report.geometry.layers import column_values
+from slingram.report.geometry.raster import Floats, Indices
 
 _GAP = 4  # times the spacing around it
 

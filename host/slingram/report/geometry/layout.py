@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from slingram.inversion.result import Cells
-from slingram.report import track as tracks
-from slingram.report.raster import Floats, Grid, Indices, Raster
-from slingram.report.track import Track, along, places
+from slingram.report.geometry import track as tracks
+from slingram.report.geometry.raster import Floats, Grid, Indices, Raster
+from slingram.report.geometry.track import Track, along, places
 
 _MOST_SOUNDINGS = 4  # drawn one by one; more make a section
 _MOST_UNNAMED_LINES = 12

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from slingram.report.raster import Floats, Indices
+from slingram.report.geometry.raster import Floats, Indices
 
 DISTANCE = "Distance along the line (m)"
 ORDER = "Sounding, in the survey's order"

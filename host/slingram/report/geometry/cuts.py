@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from slingram.inversion.result import Cells
-from slingram.report import layers
-from slingram.report.layout import Layout, spread
-from slingram.report.raster import Floats
-from slingram.report.strip import average, blend
-from slingram.report.track import Track, principal, principal_axes
+from slingram.report.geometry import layers
+from slingram.report.geometry.layout import Layout, spread
+from slingram.report.geometry.raster import Floats
+from slingram.report.geometry.strip import average, blend
+from slingram.report.geometry.track import Track, principal, principal_axes
 
 _MOST_LINES = 10
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from slingram.inversion.result import Cells
-from slingram.report import layers
-from slingram.report.layout import Layout
-from slingram.report.raster import Floats, Indices, Raster
-from slingram.report.strip import average, blend, means, strip_of
-from slingram.report.track import ORDER, Track, places, unit_tangents
+from slingram.report.geometry import layers
+from slingram.report.geometry.layout import Layout
+from slingram.report.geometry.raster import Floats, Indices, Raster
+from slingram.report.geometry.strip import average, blend, means, strip_of
+from slingram.report.geometry.track import ORDER, Track, places, unit_tangents
 
 _MOST_COLUMNS = 60_000  # more are averaged: a viewer slows down past about a million cells
 _SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])  # anticlockwise from above

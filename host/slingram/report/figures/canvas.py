@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 from PIL import Image
 
-from slingram.report.scale import round_values
+from slingram.report.figures.scale import round_values
 from slingram.report.wording import number
 
 INK, MUTED, UNSEEN = "#1f2933", "#7b8794", "#d9dde2"

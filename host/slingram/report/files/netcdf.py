@@ -1,11 +1,12 @@
-"""`model.nc`: a whole `Result` in one netCDF-4 file.
+"""Tables, models and descriptions in a versioned netCDF-4 file.
 
-The root holds the model; the groups `survey`, `fit`, `offsets` and `history` hold the rest.
 h5netcdf is called directly: it writes a column at a time, where xarray would first copy the survey.
 """
 
 import json
 import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,8 @@ from numpy.typing import NDArray
 
 from slingram import __version__
 from slingram.errors import InputError
-from slingram.inversion.result import Cells, Result
-from slingram.report.tables import plain
-from slingram.survey.model import Step, Survey
-
-FORMAT = "slingram result"
-FORMAT_VERSION = 1
+from slingram.inversion.result import Cells
+from slingram.report.files.tables import plain
 
 _METRES = "x y top top_error height spacing elevation distance width doi"
 _UNITS = dict.fromkeys(_METRES.split(), "m") | {
@@ -30,6 +27,8 @@ _UNITS = dict.fromkeys(_METRES.split(), "m") | {
     "uncertainty": "1",
     "resolution": "1",
     "susceptibility": "1",
+    "permittivity": "1",
+    "water_content": "1",
     "frequency": "Hz",
     "azimuth": "degree",
     "latitude": "degrees_north",
@@ -48,55 +47,34 @@ _MEANINGS = {
 _TIME_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
-def write_netcdf(result: Result, path: Path) -> None:
-    """Store everything that `read_netcdf` needs to give the result back."""
-    survey, cells = result.survey, result.cells
+@contextmanager
+def created(path: Path, kind: str, version: int) -> Iterator[Any]:
+    """A new file, marked with its format's name and version."""
     # Through a Python file, so that a full disk is an ordinary OSError and no lock is needed on a share.
     with path.open("w+b") as stream, h5netcdf.File(stream, "w") as file:
         file.attrs.update(
-            format=FORMAT,
-            format_version=FORMAT_VERSION,
+            format=kind,
+            format_version=version,
             source=f"slingram {__version__}",
             date_created=datetime.now(UTC).isoformat(timespec="seconds"),
-            dim=int(result.dim),
-            seconds=float(result.seconds),
         )
-        if survey.crs:
-            file.attrs["crs"] = survey.crs
-        described = {
-            "warnings": result.warnings,
-            "notes": result.notes,
-            "settings": result.settings,
-            "sources": survey.sources,
-            "survey_notes": survey.notes,
-            "steps": survey.steps,
-            "fields": list(cells.fields),
-        }
-        file.attrs.update({name: json.dumps(plain(value)) for name, value in described.items()})
-        file.dimensions["layer"] = cells.top.shape[1]
-        _write_table(file, "column", cells.columns)
-        for name, values in {"top": cells.top, **cells.fields}.items():
-            _write_array(file, name, ("column", "layer"), values)
-        _write_table(file.create_group("survey"), "row", survey.table)
-        _write_table(file.create_group("offsets"), "channel", result.offsets)
-        _write_table(file.create_group("history"), "step", result.history)
-        fit = file.create_group("fit")
-        fit.dimensions = {"row": len(survey), "component": 2}
-        _write_array(fit, "component", ("component",), np.array(["inphase", "quadrature"], dtype=object))
-        _write_array(fit, "predicted_ppm", ("row", "component"), result.predicted)
-        _write_array(fit, "error_ppm", ("row", "component"), result.errors)
+        yield file
 
 
-def read_netcdf(path: Path) -> Result:
-    """The result in a file of this format version or an earlier one."""
+@contextmanager
+def opened(path: Path, newest: Mapping[str, int]) -> Iterator[Any]:
+    """A file of one of the formats in `newest`, at that version or an earlier one.
+
+    Whatever goes wrong in reading it becomes an `InputError`.
+    """
     try:
         with path.open("rb") as stream, h5netcdf.File(stream, "r", decode_vlen_strings=True) as file:
-            if file.attrs.get("format") != FORMAT:
+            if (kind := file.attrs.get("format")) not in newest:
                 raise InputError("is not a Slingram result", path)
-            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                cause = f"has format version {version}, and this Slingram reads up to {FORMAT_VERSION}"
+            if (version := int(file.attrs["format_version"])) > newest[kind]:
+                cause = f"has format version {version}, and this Slingram reads up to {newest[kind]}"
                 raise InputError(f"{cause}; upgrade Slingram to open it", path)
-            return _read_result(file)
+            yield file
     except InputError:
         raise
     except (FileNotFoundError, PermissionError) as error:
@@ -105,34 +83,33 @@ def read_netcdf(path: Path) -> Result:
         raise InputError("is damaged, or is not a Slingram result", path) from error
 
 
-def _read_result(file: Any) -> Result:
-    def described(name: str) -> Any:
-        return json.loads(file.attrs[name])
-
-    survey = Survey(
-        _read_table(file["survey"]),
-        crs=file.attrs.get("crs"),
-        sources=tuple(described("sources")),
-        notes=tuple(described("survey_notes")),
-        steps=tuple(Step(step["name"], step["detail"], step["dropped"]) for step in described("steps")),
-    )
-    fields = {name: file[name][...] for name in described("fields")}
-    return Result(
-        survey=survey,
-        dim=int(file.attrs["dim"]),
-        cells=Cells(_read_table(file), file["top"][...], fields),
-        predicted=file["fit"]["predicted_ppm"][...],
-        errors=file["fit"]["error_ppm"][...],
-        offsets=_read_table(file["offsets"]),
-        history=_read_table(file["history"]),
-        seconds=float(file.attrs["seconds"]),
-        warnings=tuple(described("warnings")),
-        notes=tuple(described("notes")),
-        settings=described("settings"),
-    )
+def describe(group: Any, **values: Any) -> None:
+    """Store each value as an attribute in JSON."""
+    group.attrs.update({name: json.dumps(plain(value)) for name, value in values.items()})
 
 
-def _write_array(group: Any, name: str, dimensions: tuple[str, ...], values: NDArray[Any]) -> Any:
+def described(group: Any, name: str) -> Any:
+    """What `describe` stored."""
+    return json.loads(group.attrs[name])
+
+
+def write_cells(group: Any, cells: Cells) -> None:
+    """A model, on the dimensions `column` and `layer`."""
+    describe(group, fields=list(cells.fields))
+    group.dimensions["layer"] = cells.top.shape[1]
+    write_table(group, "column", cells.columns)
+    for name, values in {"top": cells.top, **cells.fields}.items():
+        write_array(group, name, ("column", "layer"), values)
+
+
+def read_cells(group: Any) -> Cells:
+    """What `write_cells` stored."""
+    fields = {name: group[name][...] for name in described(group, "fields")}
+    return Cells(read_table(group), group["top"][...], fields)
+
+
+def write_array(group: Any, name: str, dimensions: tuple[str, ...], values: NDArray[Any]) -> Any:
+    """A variable, with the unit that its name implies."""
     if values.dtype == object:
         import h5py
 
@@ -144,14 +121,14 @@ def _write_array(group: Any, name: str, dimensions: tuple[str, ...], values: NDA
         variable = group.create_variable(name, dimensions, values.dtype)
     if values.size:
         variable[...] = values
-    if unit := "ppm" if name.endswith("_ppm") else _UNITS.get(name):
+    if unit := name[-3:] if name.endswith(("_ppm", "_ohm")) else _UNITS.get(name):
         variable.attrs["units"] = unit
     if name in _MEANINGS:
         variable.attrs["long_name"] = _MEANINGS[name]
     return variable
 
 
-def _write_table(group: Any, dimension: str, table: pd.DataFrame) -> None:
+def write_table(group: Any, dimension: str, table: pd.DataFrame) -> None:
     """A variable per column. The attribute `table` keeps the columns' own names, order and types."""
     group.dimensions[dimension] = len(table)
     index = []
@@ -166,11 +143,11 @@ def _write_table(group: Any, dimension: str, table: pd.DataFrame) -> None:
 def _write_column(group: Any, name: str, dimension: str, column: pd.Series) -> str:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb":
         values = column.to_numpy()
-        _write_array(group, name, (dimension,), values.astype(np.int8) if values.dtype == bool else values)
+        write_array(group, name, (dimension,), values.astype(np.int8) if values.dtype == bool else values)
         return "number"
     if pd.api.types.is_datetime64_any_dtype(column.dtype):
         times = (column.dt.tz_convert(None) if column.dt.tz else column).to_numpy()
-        variable = _write_array(group, name, (dimension,), times.view(np.int64))
+        variable = write_array(group, name, (dimension,), times.view(np.int64))
         variable.attrs["units"] = f"{_TIME_UNITS[column.dt.unit]} since 1970-01-01"
         return f"datetime64[{column.dt.unit}]"
     # Text repeats on millions of rows, so each row holds the place of its label, or -1 for none.
@@ -178,13 +155,14 @@ def _write_column(group: Any, name: str, dimension: str, column: pd.Series) -> s
     labels = np.asarray(pd.Index(np.asarray(found)).infer_objects())
     group.dimensions[f"{name}_labels"] = len(labels)
     labels = labels if labels.dtype.kind in "iuf" else labels.astype(object)
-    _write_array(group, f"{name}_labels", (f"{name}_labels",), labels)
-    variable = _write_array(group, name, (dimension,), codes.astype(np.min_scalar_type(-len(labels) - 1)))
+    write_array(group, f"{name}_labels", (f"{name}_labels",), labels)
+    variable = write_array(group, name, (dimension,), codes.astype(np.min_scalar_type(-len(labels) - 1)))
     variable.attrs["comment"] = f"index into {name}_labels; -1 where there is none"
     return "labels"
 
 
-def _read_table(group: Any) -> pd.DataFrame:
+def read_table(group: Any) -> pd.DataFrame:
+    """What `write_table` stored."""
     index = json.loads(group.attrs["table"])
     return pd.DataFrame({entry["name"]: _read_column(group, entry) for entry in index}, copy=False)
 

@@ -5,12 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 
 from slingram.inversion.result import Cells
-from slingram.report import layers
-from slingram.report.canvas import INK
-from slingram.report.raster import Floats
-from slingram.report.scale import Scale
-from slingram.report.strip import strip_of
-from slingram.report.track import along
+from slingram.report.figures.canvas import INK
+from slingram.report.figures.scale import Scale
+from slingram.report.geometry import layers
+from slingram.report.geometry.raster import Floats
+from slingram.report.geometry.strip import strip_of
+from slingram.report.geometry.track import along
 
 _MOST_COLUMNS = 1200  # about one to a pixel
 

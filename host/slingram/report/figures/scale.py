@@ -9,8 +9,8 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from slingram.inversion.result import Cells
-from slingram.report import layers
-from slingram.report.raster import Floats
+from slingram.report.geometry import layers
+from slingram.report.geometry.raster import Floats
 from slingram.report.wording import number
 
 _LEAST_RATIO = 1.5  # of a model's scale: a narrower one would paint noise as structure

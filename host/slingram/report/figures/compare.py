@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from slingram.inversion.result import Cells
-from slingram.report import layers
-from slingram.report.canvas import INK, MUTED, PAGE_INCHES, colours, styled
-from slingram.report.scale import Scale
-from slingram.report.section import draw_section
+from slingram.report.figures.canvas import INK, MUTED, PAGE_INCHES, colours, styled
+from slingram.report.figures.scale import Scale
+from slingram.report.figures.section import draw_section
+from slingram.report.geometry import layers
 from slingram.report.series import COMPONENTS, channel_name
 from slingram.survey.earth import Earth
 from slingram.survey.model import CHANNEL, ERRORS, VALUES

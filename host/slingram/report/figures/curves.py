@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from slingram.report.canvas import MUTED, colours, label_log, new_axes, picture
+from slingram.report.figures.canvas import MUTED, colours, label_log, new_axes, picture
+from slingram.report.geometry.raster import Floats, Indices
 from slingram.report.parts import Panel
-from slingram.report.raster import Floats, Indices
 from slingram.report.series import Series, hertz
 
 _MOST_POINTS = 3000  # of a curve; more would only overprint

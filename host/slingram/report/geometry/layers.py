@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slingram.inversion.result import Cells
-from slingram.report.raster import Floats, Indices, Raster
+from slingram.report.geometry.raster import Floats, Indices, Raster
 
 
 def column_values(cells: Cells, name: str) -> Floats:

@@ -1,9 +1,11 @@
 """The result as plain tables: `model.csv` and `summary.json`."""
 
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass
 from enum import Enum
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -40,13 +42,19 @@ def model_table(cells: Cells) -> pd.DataFrame:
     return pd.DataFrame(table, copy=False)
 
 
-def summary(result: Result, files: list[str]) -> dict[str, Any]:
-    """The content of `summary.json`, in values that strict JSON can hold."""
+def write_summary(content: Mapping[str, Any], folder: Path) -> None:
+    """Write `summary.json` in strict JSON. It lists the folder's files, so it is written last."""
+    versions = {"format_version": SUMMARY_VERSION, "slingram_version": __version__}
+    files = sorted({*(path.name for path in folder.iterdir()), "summary.json"})
+    text = json.dumps(plain({**versions, **content, "files": files}), indent=2, allow_nan=False)
+    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+
+
+def summary(result: Result) -> dict[str, Any]:
+    """The content of `summary.json`."""
     survey = result.survey
     others = [name for name in result.offsets if name not in OFFSET_COLUMNS]
-    content = {
-        "format_version": SUMMARY_VERSION,
-        "slingram_version": __version__,
+    return {
         "chi2": result.chi2,
         "rms_ppm": result.rms_ppm,
         "iterations": result.iterations,
@@ -66,9 +74,7 @@ def summary(result: Result, files: list[str]) -> dict[str, Any]:
         "dropped": sum(step.dropped for step in survey.steps),
         "history": result.history.to_dict("records"),
         "settings": result.settings,
-        "files": files,
     }
-    return {name: plain(value) for name, value in content.items()}
 
 
 def all_notes(result: Result) -> list[str]:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from slingram.report import layers
-from slingram.report.raster import Floats, Grid
+from slingram.report.geometry import layers
+from slingram.report.geometry.raster import Floats, Grid
 from slingram.report.view import View
 
 _PIXEL_SCALE, _TIE_POINT, _GEO_KEYS, _GEO_TEXT = 33550, 33922, 34735, 34737

@@ -1,0 +1,1 @@
+"""Sections, maps and curves, drawn with matplotlib."""

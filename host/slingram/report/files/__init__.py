@@ -1,0 +1,1 @@
+"""The folder's data files: CSV, JSON, netCDF, GeoTIFF and VTK."""

@@ -1,0 +1,1 @@
+"""Where a model's columns lie, and how they are arranged into sections and maps."""
