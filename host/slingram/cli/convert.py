@@ -15,6 +15,7 @@ def command(
     files: Files,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="TABLE.csv", help="The table to write.")],
     read: Reader,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing table.")] = False,
 ) -> None:
     """Turn any meter's files into one survey table.
 
@@ -22,6 +23,8 @@ def command(
     """
     if output.exists() and any(file.exists() and output.samefile(file) for file in files):
         raise InputError("is one of the files to read; name another to write", output)
+    if output.is_file() and output.stat().st_size and not overwrite:
+        raise InputError("already exists; name another file, or replace it with --overwrite", output)
     survey = read(files)
     with progress("Writing"):
         from slingram.survey.write import write_table

@@ -46,7 +46,19 @@ _READING: tuple[tuple[str, Any, str | None, str], ...] = (
     ("encoding", list[str], "NAME", "Of text in a legacy code page, such as cp1251."),
     ("decimal", list[str], "point|comma", "The decimal mark, where the numbers do not show it."),
 )
-_PROCESSING: tuple[tuple[str, Any, str | None, str], ...] = ()
+_PROCESSING: tuple[tuple[str, Any, str | None, str], ...] = (
+    ("keep", list[str], "COLUMN=LOW:HIGH", "Drop readings where a column, such as DOP, lies outside this."),
+    ("range", str, "LOW:HIGH", "Drop readings outside these apparent conductivities, in mS/m."),
+    ("despike", float, "SIGMAS", "Drop readings this far from their neighbours. 5 is usual."),
+    ("gps_lag", str, "SECONDS|auto", "By which the positions are late; auto estimates it."),
+    ("antenna_offset", str, "AHEAD[,RIGHT]", "Of the GPS antenna from the coils' midpoint, in metres."),
+    ("drift", str, "base|ties", "Remove drift by a base station, or where the track crosses itself."),
+    ("base_station", str, "X,Y[,RADIUS]", "For --drift base. Default: where the survey starts."),
+    ("crossover_errors", bool, None, "Estimate errors from where the track crosses itself."),
+    ("split_lines", bool, None, "Number the track's straight lines, and drop the turns."),
+    ("smooth", float, "M", "Average the readings over this length of track."),
+    ("decimate", float, "M", "Keep one sounding for this length of track."),
+)
 
 
 def reads_surveys(processing: bool = False) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -80,24 +92,53 @@ def _parameter(name: str, kind: Any, metavar: str | None, text: str) -> inspect.
 
 def _read(options: dict[str, Any], steps: dict[str, Any], files: Path | Sequence[Path]) -> "Survey":
     given = {name: value for name, value in options.items() if value is not None}
-    given["columns"] = _mapping(given.pop("column", []))
+    given["columns"] = _mapping("column", given.pop("column", []), "NAME=HEADER, as in x=Easting")
+    chosen = {name: _setting(name, value) for name, value in steps.items() if value not in (None, [])}
     with progress("Reading"):
+        from slingram.survey.processing import Processing
         from slingram.survey.read import read
 
-        survey = read(files, **given)
+        survey = read(files, **given, process=Processing(**chosen))
     tell("note", survey.notes)
     for step in survey.steps:
         tell(step.name, [step.detail + (f"; {step.dropped:,} readings dropped" if step.dropped else "")])
     return survey
 
 
-def _mapping(pairs: list[str]) -> dict[str, str]:
-    columns = {}
+def _mapping(option: str, pairs: list[str], form: str) -> dict[str, str]:
+    mapping = {}
     for pair in pairs:
-        name, _, header = (part.strip() for part in pair.partition("="))
-        if not name or not header:
-            raise InputError(f"--column takes NAME=HEADER, as in x=Easting, not {pair!r}")
-        if name in columns:
-            raise InputError(f"--column names {name} twice")
-        columns[name] = header
-    return columns
+        name, _, value = (part.strip() for part in pair.partition("="))
+        if not name or not value:
+            raise InputError(f"--{option} takes {form}, not {pair!r}")
+        if name in mapping:
+            raise InputError(f"--{option} names {name} twice")
+        mapping[name] = value
+    return mapping
+
+
+def _setting(name: str, value: Any) -> Any:
+    """A processing option's text as `Processing` takes it."""
+    form = next(row[2] for row in _PROCESSING if row[0] == name)
+    try:
+        match name:
+            case "keep":
+                return {column: _span(text) for column, text in _mapping(name, value, str(form)).items()}
+            case "range":
+                return _span(value)
+            case "gps_lag":
+                return "auto" if value.casefold() == "auto" else float(value)
+            case "antenna_offset" | "base_station":
+                return tuple(map(float, value.split(",")))
+            case "drift":
+                return value.casefold()
+    except ValueError:
+        shown = " ".join(value) if isinstance(value, list) else value
+        raise InputError(f"--{name.replace('_', '-')} takes {form}, not {shown!r}") from None
+    return value
+
+
+def _span(text: str) -> tuple[float, float]:
+    """LOW:HIGH, where an empty end is no limit."""
+    low, high = text.split(":")
+    return float(low or "-inf"), float(high or "inf")

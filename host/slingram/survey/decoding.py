@@ -6,10 +6,12 @@ from pathlib import Path
 
 from slingram.errors import InputError
 
-MAX_TABLE_BYTES = 4 << 30
+MAX_TABLE_BYTES = 2 << 30
+MAX_ROWS = 20_000_000  # lines of a file, and readings of a survey
 MAX_TEXT_BYTES = 16 << 20
 GUESSED = ("cp1252", "latin-1")
 
+_TITLE_ROWS = 1000
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -81,10 +83,14 @@ def _known(encoding: str) -> str:
 
 def _decodes(path: FilePath, encoding: str) -> bool:
     decoder = codecs.getincrementaldecoder(encoding)()
+    ends = [0, 0]
     try:
         with open(path, "rb") as stream:
             while block := stream.read(1 << 20):
                 decoder.decode(block)
+                ends = [count + block.count(end) for count, end in zip(ends, b"\n\r", strict=True)]
+                if max(ends) > MAX_ROWS + _TITLE_ROWS:
+                    raise InputError(f"has over {MAX_ROWS:,} rows, which is the limit; split it", path)
         decoder.decode(b"", final=True)
     except UnicodeError:
         return False

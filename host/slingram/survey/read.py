@@ -11,7 +11,7 @@ from slingram.errors import InputError
 from slingram.survey import formats, geography
 from slingram.survey.calibration_file import apply_calibration, load_calibration
 from slingram.survey.combine import Part, combine, short_names
-from slingram.survey.decoding import FilePath, peek
+from slingram.survey.decoding import MAX_ROWS, FilePath, peek
 from slingram.survey.model import Survey
 from slingram.survey.source import Source, checked
 from slingram.survey.text import NoTableError, Table, key, read_table, unit
@@ -90,11 +90,14 @@ def read(
     sheets, marks = _for_each("sheet", sheet, len(files)), _for_each("decimal", decimal, len(files))
     constants = load_calibration(calibration) if isinstance(calibration, str | os.PathLike) else calibration
     system = _system(crs, "--crs")
-    parts = []
+    parts, readings = [], 0
     for number, path in enumerate(files):
         source = Source(path, shared=shared, crs=system, **{name: each[name][number] for name in each})
+        source.calibration = constants is not None
         source.input_crs = _system(source.input_crs, "--input-crs")
         survey = _read_file(source, columns or {}, sheets[number], _decimal(marks[number]))
+        if (readings := readings + len(survey)) > MAX_ROWS:
+            source.refuse(f"brings the survey to {readings:,} readings; the limit is {MAX_ROWS:,}")
         system = survey.crs or system
         if epochs[number] is not None:
             survey = replace(survey, table=survey.table.assign(epoch=_constant(epochs[number], len(survey))))

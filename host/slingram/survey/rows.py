@@ -17,7 +17,9 @@ from slingram.survey.table import Table, key
 
 Row = tuple[int, list[str]]  # the line's number and its cells
 
-_BATCH_ROWS = 20_000
+MAX_CELLS = 400_000_000
+
+_BATCH_CELLS = 400_000
 _ASIDE = r"(?i)^\s*(#|%|/|\\|(line|tie)(\s|$))"
 _STARTS_ASIDE = re.compile(_ASIDE)
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?")
@@ -79,8 +81,9 @@ def gather(shape: Shape, rows: Iterable[Row]) -> Table:
             short.append(line)
         batch.append(row if len(row) == width else _fit(row, line, shape))
         lines.append(line)
-        if len(batch) == _BATCH_ROWS:
+        if len(batch) * width >= _BATCH_CELLS:
             flush()
+            _check_size(len(lines), shape)
     flush()
     table = _table(shape, [pa.chunked_array(chunk, pa.string()) for chunk in chunks], np.array(lines, int))
     table.asides = asides
@@ -88,6 +91,11 @@ def gather(shape: Shape, rows: Iterable[Row]) -> Table:
         more = f" and {len(short) - 1:,} more" if len(short) > 1 else ""
         table.notes.append(f"line {short[0]}{more} ended early; the cells that are missing count as empty")
     return table
+
+
+def _check_size(rows: int, shape: Shape) -> None:
+    if rows * len(shape.names) > MAX_CELLS:
+        raise InputError(f"has over {MAX_CELLS:,} cells, which is the limit; split it", shape.path)
 
 
 def _repeats(row: list[str], header: list[str]) -> bool:
@@ -128,6 +136,7 @@ def gather_quickly(shape: Shape, encoding: str, separator: str) -> Table | None:
         ).columns
     except (pa.ArrowException, UnicodeError):
         return None
+    _check_size(len(columns[0]), shape)
     starts = pc.unique(columns[0])
     like_header = pc.equal(pc.utf8_lower(pc.utf8_trim_whitespace(starts)), shape.header[0].lower())
     if pc.any(pc.or_(pc.match_substring_regex(starts, _ASIDE), like_header)).as_py():

@@ -2,9 +2,13 @@
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
+from slingram.survey.model import CHANNEL, first_rows
 from slingram.survey.source import Source
 from slingram_shared.lin import MU0, ppm_per_conductivity
 
@@ -20,6 +24,17 @@ def ppm_per_reading(orientation: str, spacing: float, frequency: float, calibrat
         orientation, spacing, frequency, GF_HEIGHTS[calibration], 1e-3 * GF_CONDUCTIVITY
     )
     return quadrature / GF_CONDUCTIVITY
+
+
+def ppm_per_readings(orientation: Any, spacing: Any, frequency: Any, calibration: str) -> NDArray[np.float64]:
+    """As `ppm_per_reading`, where each part of the geometry is one value or one for each row."""
+    spacing, frequency = np.broadcast_arrays(np.atleast_1d(spacing), np.atleast_1d(frequency))
+    if calibration == "none":
+        return 1e-3 * ppm_per_conductivity(spacing, frequency)  # type: ignore[return-value]
+    rows = pd.DataFrame({"orientation": orientation, "spacing": spacing, "frequency": frequency})
+    index = rows.groupby(CHANNEL, sort=False, observed=True).ngroup().to_numpy()
+    channels = rows.iloc[first_rows(index)].itertuples(index=False)
+    return np.array([ppm_per_reading(one, two, three, calibration) for one, two, three in channels])[index]
 
 
 def chosen_scale(source: Source) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from slingram.survey.decoding import MAX_ROWS
 from slingram.survey.locate import locate
 from slingram.survey.model import ERRORS, GEOMETRY, OPTIONAL, ORIENTATIONS, VALUES, first_rows
 from slingram.survey.source import Source
@@ -47,6 +48,8 @@ def expand(
 ) -> pd.DataFrame:
     """The survey table, sounding by sounding, with what is left of `table` as the user's own columns."""
     count = len(places)
+    if count * len(channels) > MAX_ROWS:
+        source.refuse(f"holds {count * len(channels):,} readings; the limit is {MAX_ROWS:,}, so split it")
     if table is not None:
         own = {name: values for name, values in own_columns(table).items() if not pd.isna(values).all()}
         places = places.assign(**own)

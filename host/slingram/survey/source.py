@@ -13,34 +13,23 @@ from slingram_shared import instruments
 from slingram_shared.instruments import Instrument
 
 ORIENTATION_WORDS = {
-    "HCP": ("hcp", "hi", "high", "vd", "vdm", "vmd", "v", "vertical", "verticaldipole", "horizontalcoplanar"),
-    "VCP": (
-        "vcp",
-        "lo",
-        "low",
-        "hd",
-        "hdm",
-        "hmd",
-        "h",
-        "horizontal",
-        "horizontaldipole",
-        "verticalcoplanar",
-    ),
+    "HCP": ("hcp", "hi", "high", "vd", "vdm", "vmd", "v", "vertical", "horizontalcoplanar"),
+    "VCP": ("vcp", "lo", "low", "hd", "hdm", "hmd", "h", "horizontal", "verticalcoplanar"),
     "PRP": ("prp", "perp", "perpendicular"),
 }
 _UNITS = {"height": " m", "spacing": " m", "frequency": " Hz"}
-_LIMITS = {"height": (0.0, 1e4), "spacing": (1e-3, 1e4), "frequency": (1e-3, 1e10)}
+LIMITS = {"height": (0.0, 1e4), "spacing": (1e-3, 1e4), "frequency": (1e-3, 1e10)}
 
 
 def orientation_of(word: str) -> str | None:
     """HCP, VCP or PRP for a vendor's word. A bare "vertical" or "horizontal" describes the dipoles."""
-    plain = "".join(filter(str.isalnum, word.casefold()))
+    plain = "".join(filter(str.isalnum, word.casefold())).removesuffix("s").removesuffix("dipole")
     return next((name for name, words in ORIENTATION_WORDS.items() if plain in words), None)
 
 
 def checked(name: str, value: Any) -> Any:
     """An option's value in its standard form; None stays None."""
-    if value is None or name not in (*_LIMITS, "instrument", "orientation", "vendor_calibration"):
+    if value is None or name not in (*LIMITS, "instrument", "orientation", "vendor_calibration"):
         return value
     if name == "instrument":
         try:
@@ -56,7 +45,7 @@ def checked(name: str, value: Any) -> Any:
             if str(value).casefold().replace("-", "") == choice.casefold().replace("-", ""):
                 return choice
         raise InputError(f"--vendor-calibration must be none, F-0m or F-1m, not {value!r}")
-    low, high = _LIMITS[name]
+    low, high = LIMITS[name]
     try:
         number = float(value)
     except (TypeError, ValueError):
@@ -92,6 +81,7 @@ class Source:
     crs: str | None = None
     placed: bool = False  # whether x and y are known to be in `crs`
     own_places: bool = False  # whether the user named the column for x
+    calibration: bool = False  # whether `read` is to apply one afterwards
     numbered: bool = False
     notes: list[str] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)

@@ -145,10 +145,20 @@ def _splittings(line: str) -> list[tuple[str, list[str]]]:
     """The ways to split a line, the likeliest first."""
     ways = [(mark, _split(line, mark)) for mark in "\t;|," if mark in line]
     ways.sort(key=lambda way: -len(way[1]) / (2 if way[0] == "," else 1))  # commas also mark decimals
+    if (
+        ways
+        and sum(map(bool, ways[0][1])) > (2 if ways[0][0] == "\t" else 1)
+        and not _has_decimal_commas(line)
+    ):
+        return ways  # the spaces are inside its names
     names = re.sub(r"\s+(?=[(\[])", "", line)  # a unit belongs to the name before it
     if line.startswith("\\"):  # DUALEM pads its names with dots
         names = re.sub(r"\.+", " ", names)
     return [*ways, (_SPACES, _split(names, _SPACES))]
+
+
+def _has_decimal_commas(line: str) -> bool:
+    return "," in line and not re.search(r"[\t;|]|(?<!\d),|,(?!\d)", line)
 
 
 def _names(row: list[str]) -> list[str]:
@@ -163,21 +173,23 @@ def _find_header(
     head: list[list[tuple[str, list[str]]]], is_header: Recogniser | None, headless: Sequence[str]
 ) -> _Header | None:
     """The last line that may be a header before the numbers start: a title may use the same words."""
-    header, above = None, []
+    header, above, settled = None, [], False
     for line, ways in enumerate(head[:MAX_TITLE_LINES], 1):
         separator, row = ways[0]
         filled = [cell for cell in row if cells.trim(cell)]
         numbers = sum(map(is_number, filled))
         if header and numbers and numbers >= min(2, len(filled) / 2) and not is_aside(row, MAX_COLUMNS):
-            return header
+            if numbers > 1 or is_number(filled[0]):
+                return header
+            settled = True  # a row of data, or "Height, 1" in a title: only a wider header can still follow
         if headless and numbers == len(filled) >= len(headless):
             return _Header(line - 1, [*headless, *[""] * (len(row) - len(headless))], separator)
         for separator, words in ways if is_header else ways[:1]:
             names = _names(words)
             names = list(filter(None, names)) if separator == _SPACES else _under(above, names)
             if is_header(names) if is_header else filled and not numbers and not (header and _are_units(row)):
-                if not header or sum(map(bool, names)) * 2 > sum(map(bool, header.names)):
-                    header = _Header(line, names, separator)
+                if not header or sum(map(bool, names)) * (1 if settled else 2) > sum(map(bool, header.names)):
+                    header, settled = _Header(line, names, separator), False
                 break
         above = _names(row)
     return header

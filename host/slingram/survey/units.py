@@ -1,5 +1,7 @@
 """Columns whose names give a unit, as in "height (cm)"."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -27,6 +29,7 @@ MILLISIEMENS = {
 def measure(table: Table, name: str, units: dict[str, float], usual: float = 1.0) -> NDArray[np.float64]:
     """Take a column of numbers, in the first of `units`. `usual` is the factor where no unit is named."""
     stated = unit(name).replace("−", "-")
+    stated = "" if re.match(r"\d", stated) else stated  # as in "VD (20 m)"
     if stated and stated not in units:
         table.refuse(f"the unit of {name!r} is none of {', '.join(units)}")
     factor = units[stated] if stated else usual

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from slingram.survey import recording
+from slingram.survey import recording
 from slingram.survey.formats import (
     cmd,
     dualem,
@@ -38,6 +39,7 @@ class LogFormat(NamedTuple):
 
 LOGS = (
     LogFormat("Slingram recording", recording.is_recording, recording.read_recording),
+    LogFormat("Slingram recording", recording.is_recording, recording.read_recording),
     LogFormat("Geonics R31", geonics_raw.is_r31, geonics_raw.read_r31),
     LogFormat("Geonics N38", geonics_raw.is_n38, geonics_raw.read_n38),
     LogFormat("Geonics G31 or M38", geonics.is_text_log, geonics.read_text_log),
@@ -51,6 +53,7 @@ TABLES = (
     TableFormat("Geophex GEM-2", frequencies.is_gem, frequencies.read_gem),
     TableFormat("GSSI Profiler", frequencies.is_profiler, frequencies.read_profiler),
     TableFormat("MaxMin", frequencies.is_maxmin, frequencies.read_maxmin),
+    TableFormat("a pair of columns per frequency", frequencies.has_bare_pairs, frequencies.read_bare_pairs),
     TableFormat("IRIS Promis", promis.is_promis, promis.read_promis),
     TableFormat("DUALEM", dualem.is_dualem, dualem.read_dualem),
     TableFormat("Geonics export", geonics.is_export, geonics.read_export),

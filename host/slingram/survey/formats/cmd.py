@@ -15,7 +15,8 @@ from slingram.survey.units import MILLISIEMENS, PPM, measure
 from slingram_shared import instruments
 from slingram_shared.instruments import Instrument
 
-_COLUMN = re.compile(r"(cond|inph|error)\.?(\d)\.?")  # Cond.1[mS/m], Cond.1 [mS/m], Cond1.[mS/m]
+# Cond.1[mS/m], Cond.1 [mS/m] and Cond1.[mS/m], as it was downloaded; Cond.1.mS.m. after R has had it
+_COLUMN = re.compile(r"(cond|inph|err)(?:uctivity|ase|or)?\.?(\d)\.*(?:ms[./]?m|ppt|%)?\.*")
 _MODE_IN_NAME = re.compile(
     r"(?<![A-Za-z])(?i:hi|high|hcp|lo|low|vcp)(?![a-z])|(?:Hi|High|Lo|Low|HCP|VCP)(?![a-z])|(?<=[a-z])(?:HI|LO)$"
 )
@@ -37,7 +38,7 @@ def read_cmd(table: Table, source: Source) -> pd.DataFrame:
     height, calibration = _height_and_scale(meter, source)
     if meter.name.endswith("6l") and source.frequency is None:
         source.note(
-            "frequency not stated: assumed 30000 Hz, though some 6L meters work near 25 kHz; --frequency sets it"
+            "frequency not stated: assumed 30000 Hz, though some 6L meters use 25 kHz; --frequency sets it"
         )
     channels = []
     for number, (_, spacing, frequency) in enumerate(meter.coils, 1):
@@ -47,9 +48,9 @@ def read_cmd(table: Table, source: Source) -> pd.DataFrame:
         channel.quadrature = scale * measure(table, name, MILLISIEMENS)
         if ("inph", number) in columns:
             channel.inphase = measure(table, columns["inph", number], PPM, 1e3)
-        if ("error", number) in columns:
+        if ("err", number) in columns:
             channel.quadrature_error = np.abs(
-                channel.quadrature * table.numbers(columns["error", number]) / 100
+                channel.quadrature * table.numbers(columns["err", number]) / 100
             )
         channels.append(channel)
     for name in table.names:
@@ -63,7 +64,10 @@ def _device(coils: int, source: Source) -> Instrument:
     if source.instrument in fitting:
         return source.instrument
     if not fitting:
-        source.refuse(f"has {coils} coils, unlike any known CMD meter; name its columns with --column")
+        source.refuse(
+            f"has {coils} numbered coils, unlike any known CMD meter; name each with --column, as in "
+            "--column HCP1f9000=HEADER for HCP coils 1 m apart at 9000 Hz"
+        )
     choices = " or ".join(f"--instrument {meter.name}" for meter in fitting)
     if source.instrument is not None and ("instrument" not in source.shared or len(fitting) > 1):
         source.refuse(

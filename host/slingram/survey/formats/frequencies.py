@@ -14,13 +14,18 @@ from slingram.survey.places import read_places
 from slingram.survey.soundings import Channel, expand
 from slingram.survey.source import Source, orientation_of
 from slingram.survey.text import Table, key, unit
-from slingram.survey.units import FOOT
+from slingram.survey.units import FOOT, PPM, measure
 from slingram_shared.instruments import Instrument
 
 _HERTZ = r"(?P<hertz>[1-9]\d*(?:\.\d+)?)"
-_GEM = re.compile(rf"(?P<part>ip?|qd?){_HERTZ}hz(\[ppm\])?")  # I_18330Hz, Qd_18330Hz
-_PROFILER = re.compile(rf"(?P<part>inphase|quad)\[{_HERTZ}\]")
-_MAXMIN = re.compile(rf"{_HERTZ}hz(?P<part>i|q)(\[%\])?")  # 110Hz_I
+_PART = r"(?P<part>i|ip|inphase|q|qd|qp|op|quad|quadrature)"
+_UNIT = r"(\[(pp[mt]|%)\])?"
+_GEM = re.compile(rf"{_PART}{_HERTZ}(?P<kilo>k?)hz{_UNIT}")  # I_18330Hz, Qd_18330Hz
+_PROFILER = re.compile(rf"{_PART}\[{_HERTZ}(?P<kilo>k?)(hz)?\]")
+_MAXMIN = re.compile(rf"{_HERTZ}(?P<kilo>k?)hz{_PART}{_UNIT}")  # 110Hz_I
+_BARE = re.compile(
+    rf"{_PART}(?P<hertz>[1-9]\d{{2,5}})(?P<kilo>){_UNIT}"
+)  # IP110, which any of them may write
 _DERIVED = re.compile(r"qsum|totalec|(ec|msusc)\d+hz|conductivity")
 
 
@@ -29,21 +34,26 @@ def _pairs(names: list[str], pattern: re.Pattern[str]) -> dict[float, dict[str, 
     pairs: dict[float, dict[str, str]] = {}
     for name in names:
         if match := pattern.fullmatch(key(name) + (f"[{unit(name)}]" if unit(name) else "")):
-            pairs.setdefault(float(match["hertz"]), {})[match["part"][0]] = name
+            frequency = float(match["hertz"]) * (1e3 if match["kilo"] else 1)
+            pairs.setdefault(frequency, {})["i" if match["part"][0] == "i" else "q"] = name
     return pairs
 
 
 def _channels(
-    table: Table, source: Source, pattern: re.Pattern[str], geometry: tuple[str, float, float], ppm: float = 1
+    table: Table,
+    source: Source,
+    pattern: re.Pattern[str],
+    geometry: tuple[str, float, float],
+    ppm: float = 1.0,
 ) -> list[Channel]:
     """Take the readings, and leave out what the vendor's program derived from them."""
     orientation, spacing, height = geometry
     channels = []
-    pairs = _pairs(table.names, pattern)
+    pairs = _pairs(table.names, pattern) or _pairs(table.names, _BARE)
     for frequency, names in zip(
         source.settle("frequency", pd.Series(list(pairs))), pairs.values(), strict=True
     ):
-        parts = (ppm * table.numbers(names[part]) if part in names else None for part in "iq")
+        parts = (measure(table, names[part], PPM, ppm) if part in names else None for part in "iq")
         channels.append(Channel(orientation, spacing, frequency, height, *parts))
     for name in table.names:
         if _DERIVED.fullmatch(key(name)):
@@ -59,6 +69,19 @@ def _geometry(
         source.settle_one("spacing", spacing or meter.coils[0][1]),
         source.carried(meter),
     )
+
+
+def has_bare_pairs(names: list[str]) -> bool:
+    """Columns such as I450 and Q450, which do not tell the meter."""
+    return any(len(pair) == 2 for pair in _pairs(names, _BARE).values())
+
+
+def read_bare_pairs(table: Table, source: Source) -> pd.DataFrame:
+    """As the export of the meter that the user names."""
+    readers = {"gem-2": read_gem, "profiler": read_profiler, "maxmin": read_maxmin}
+    if source.instrument is None or source.instrument.name not in readers:
+        source.refuse(f"does not name its meter; give --instrument {' or '.join(readers)}")
+    return readers[source.instrument.name](table, source)
 
 
 def is_gem(names: list[str]) -> bool:
@@ -143,7 +166,7 @@ def read_maxmin(table: Table, source: Source) -> pd.DataFrame:
     channels = _channels(
         table, source, _MAXMIN, _geometry(source, source.meter("maxmin"), None, spacing), 1e4
     )
-    source.note("readings were taken as percent of the primary field")
+    source.note("readings without a unit were taken as percent of the primary field")
     places = read_places(table, source)
     lines = np.full(len(table), None, object)
     for row, text in [*((0, text) for text in table.title), *table.asides]:
