@@ -1,0 +1,5 @@
+"""MicroPython runs this at power-on."""
+
+from meter import start
+
+start()

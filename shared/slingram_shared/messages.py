@@ -96,8 +96,8 @@ _STAMP = {"meter": is_name, "boot": _COUNT, "uptime_ms": _TIME, "time_ms": _opti
 _PLACE = {"line": _LINE, "station": _COUNT, "height_mm": _HEIGHT, "x_mm": _LONG, "y_mm": _LONG}
 _HEALTH = {
     "gps": _optional(_GPS),
-    "battery_mv": _COUNT,
-    "temperature_mc": _whole(-300_000, 300_000),
+    "battery_mv": _optional(_whole(0, 65_000)),
+    "temperature_mc": _optional(_whole(-300_000, 300_000)),
     "calibration": is_name,
 }
 _MEASURED = {
