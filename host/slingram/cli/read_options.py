@@ -44,6 +44,7 @@ _READING: tuple[tuple[str, Any, str | None, str], ...] = (
     ("join_distance", float, "M", "Within this, Hi and Lo files share a station."),
     ("sheet", list[str], "NAME", "Of a workbook. Default: the first with readings."),
     ("encoding", list[str], "NAME", "Of text in a legacy code page, such as cp1251."),
+    ("antenna_factors", str, "FILE", "Of an impedance sounding's antennas, for Touchstone sweeps."),
     ("decimal", list[str], "point|comma", "The decimal mark, where the numbers do not show it."),
 )
 _PROCESSING: tuple[tuple[str, Any, str | None, str], ...] = (
@@ -61,8 +62,13 @@ _PROCESSING: tuple[tuple[str, Any, str | None, str], ...] = (
 )
 
 
-def reads_surveys(processing: bool = False) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Put the options in place of a command's parameter `read`. A command's own option of a name wins."""
+def reads_surveys(
+    processing: bool = False, *, coils_only: bool = False
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Put the options in place of a command's parameter `read`. A command's own option of a name wins.
+
+    With `coils_only`, files of another method, such as impedance soundings, are refused.
+    """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         own = inspect.signature(command, eval_str=True).parameters
@@ -72,7 +78,7 @@ def reads_surveys(processing: bool = False) -> Callable[[Callable[..., None]], C
         @functools.wraps(command)
         def with_reader(**given: Any) -> None:
             options, chosen = ({row[0]: given.pop(row[0], None) for row in rows} for rows in (reading, steps))
-            command(**given, read=functools.partial(_read, options, chosen))
+            command(**given, read=functools.partial(_read, options, chosen, coils_only))
 
         parameters = [item.replace(kind=item.KEYWORD_ONLY) for name, item in own.items() if name != "read"]
         parameters += [_parameter(*row) for row in (*reading, *steps)]
@@ -90,15 +96,20 @@ def _parameter(name: str, kind: Any, metavar: str | None, text: str) -> inspect.
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
-def _read(options: dict[str, Any], steps: dict[str, Any], files: Path | Sequence[Path]) -> "Survey":
+def _read(
+    options: dict[str, Any], steps: dict[str, Any], coils_only: bool, files: Path | Sequence[Path]
+) -> "Survey":
     given = {name: value for name, value in options.items() if value is not None}
     given["columns"] = _mapping("column", given.pop("column", []), "NAME=HEADER, as in x=Easting")
     chosen = {name: _setting(name, value) for name, value in steps.items() if value not in (None, [])}
     with progress("Reading"):
+        from slingram.survey.model import Survey
         from slingram.survey.processing import Processing
         from slingram.survey.read import read
 
         survey = read(files, **given, process=Processing(**chosen))
+    if coils_only and not isinstance(survey, Survey):
+        raise InputError("holds no small-loop readings, which this command needs", survey.sources[0])
     tell("note", survey.notes)
     for step in survey.steps:
         tell(step.name, [step.detail + (f"; {step.dropped:,} readings dropped" if step.dropped else "")])

@@ -12,6 +12,7 @@ from slingram.survey import formats, geography
 from slingram.survey.calibration_file import apply_calibration, load_calibration
 from slingram.survey.combine import Part, combine, short_names
 from slingram.survey.decoding import MAX_ROWS, FilePath, peek
+from slingram.survey.impedance.read import is_impedance, read_impedance
 from slingram.survey.model import Survey
 from slingram.survey.source import Source, checked
 from slingram.survey.text import NoTableError, Table, key, read_table, unit
@@ -43,6 +44,7 @@ def read(
     sheet: Words = None,
     encoding: Words = None,
     decimal: Words = None,
+    antenna_factors: FilePath | None = None,
     process: Callable[[Survey], Survey] | None = None,
 ) -> Survey:
     """Read one survey from one or more files, each in any known format.
@@ -67,6 +69,7 @@ def read(
         sheet: of a workbook.
         encoding: of text that is neither UTF-8, marked nor Western European.
         decimal: "point" or "comma", where the numbers do not show it.
+        antenna_factors: for Touchstone sweeps, which like an impedance table give an `ImpedanceSurvey`.
         process: applied to each file's survey before they are joined, such as a `Processing`.
     """
     files = _files(paths)
@@ -88,12 +91,20 @@ def read(
         "epoch", short_names(files) if time_lapse and not _listed(epoch) else epoch, len(files)
     )
     sheets, marks = _for_each("sheet", sheet, len(files)), _for_each("decimal", decimal, len(files))
+    sources = [Source(path, shared=shared, **{n: each[n][k] for n in each}) for k, path in enumerate(files)]
+    if is_impedance(sources[0]):
+        unused = {"calibration": calibration, "column": columns, "crs": crs, "epoch": epochs[0]}
+        tables = [{"sheet": s, "decimal": _decimal(mark)} for s, mark in zip(sheets, marks, strict=True)]
+        return read_impedance(sources, tables, antenna_factors, unused, process)  # type: ignore[return-value]
+    if antenna_factors is not None:
+        sources[0].refuse("is no Touchstone sweep, so --antenna-factors does not apply")
     constants = load_calibration(calibration) if isinstance(calibration, str | os.PathLike) else calibration
     system = _system(crs, "--crs")
     parts, readings = [], 0
-    for number, path in enumerate(files):
-        source = Source(path, shared=shared, crs=system, **{name: each[name][number] for name in each})
-        source.calibration = constants is not None
+    for number, source in enumerate(sources):
+        if number and is_impedance(source):
+            source.refuse(f"holds impedances, which cannot join the readings of {files[0]}")
+        source.crs, source.calibration = system, constants is not None
         source.input_crs = _system(source.input_crs, "--input-crs")
         survey = _read_file(source, columns or {}, sheets[number], _decimal(marks[number]))
         if (readings := readings + len(survey)) > MAX_ROWS:

@@ -1,0 +1,1 @@
+"""High-frequency impedance soundings: the table, and a network analyser's sweeps."""
