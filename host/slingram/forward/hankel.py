@@ -49,7 +49,9 @@ def weights(coils: pd.DataFrame, nodes: NDArray[np.float64]) -> NDArray[np.float
     base, j0, j1 = libdlf.hankel.key_201_2009()
     height = coils["height"].to_numpy(float)
     matrix = np.empty((len(coils), len(nodes)))
-    for (orientation, spacing), rows in coils.groupby(["orientation", "spacing"], observed=True).indices.items():
+    for (orientation, spacing), rows in coils.groupby(
+        ["orientation", "spacing"], observed=True
+    ).indices.items():
         wavenumber = base / spacing
         bessel = {"HCP": j0, "VCP": j1 / base, "PRP": j1}[orientation]
         decay = np.exp(-2 * np.outer(height[rows], wavenumber))
@@ -61,7 +63,9 @@ def image(coils: pd.DataFrame) -> NDArray[np.float64]:
     """The reading, in ppm, for R = 1 at all wavenumbers: the field of the transmitter's mirror image."""
     orientation = coils["orientation"].to_numpy()
     depth = 2 * coils["height"].to_numpy(float) / coils["spacing"].to_numpy(float)
-    shape = np.select([orientation == "HCP", orientation == "VCP"], [2 * depth**2 - 1, 1 + depth**2], 3 * depth)
+    shape = np.select(
+        [orientation == "HCP", orientation == "VCP"], [2 * depth**2 - 1, 1 + depth**2], 3 * depth
+    )
     return -1e6 * shape / (1 + depth**2) ** 2.5
 
 

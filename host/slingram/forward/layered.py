@@ -63,7 +63,9 @@ class LayeredForward:
         pairs = _rows(np.tile(np.arange(self._count), (soundings, 1)) if slots is None else slots, np.intp)
         if depths.shape[1] != layers - 1 or mu.shape[1] != layers or len(pairs) != soundings:
             raise ValueError("conductivity, thickness, susceptibility and slots do not match in shape")
-        sizes = np.array([layers * bool(by), (layers - 1) * ("thickness" in by), layers * ("susceptibility" in by)])
+        sizes = np.array(
+            [layers * bool(by), (layers - 1) * ("thickness" in by), layers * ("susceptibility" in by)]
+        )
         columns = np.where(sizes > 0, np.cumsum(sizes) - sizes + 1, 0)
         readings = np.zeros(pairs.shape, complex)
         jacobian = np.zeros((*pairs.shape, 2, sizes.sum()))
@@ -72,7 +74,14 @@ class LayeredForward:
             share = slice(start, stop)
             own_depths, own_mu = (array[share] if len(array) > 1 else array for array in (depths, mu))
             respond(
-                *self._tables, pairs[share], sigma[share], own_depths, own_mu, columns, readings[share], jacobian[share]
+                *self._tables,
+                pairs[share],
+                sigma[share],
+                own_depths,
+                own_mu,
+                columns,
+                readings[share],
+                jacobian[share],
             )
 
         thread_ranges(work, soundings, least=256)

@@ -67,7 +67,11 @@ def _propagate(nodes: Array, k_squared: complex, thickness: float, work: Array) 
 def _climb(reluctivity: complex, admittance: Array, work: Array) -> None:
     """Carry the admittance from a layer's bottom to its top, and keep ∂Y/∂Y', ∂Y/∂y and ∂Y/∂(ut)."""
     for node in range(admittance.shape[1]):
-        y, below, e = _get(work, _ROOT, node) * reluctivity, _get(admittance, 0, node), _get(work, _DECAY, node)
+        y, below, e = (
+            _get(work, _ROOT, node) * reluctivity,
+            _get(admittance, 0, node),
+            _get(work, _DECAY, node),
+        )
         a, b = y + below, y - below
         divisor = _inverse(a + b * e)
         ratio = (a - b * e) * divisor
@@ -116,7 +120,9 @@ def _reflect(
     for layer in range(layers - 1, -1, -1):
         here, reluctivity = work[layer], _inverse(permeability[layer])
         last = layer == layers - 1
-        _propagate(nodes, 1j * induction[layer] * permeability[layer], 0.0 if last else thickness[layer], here)
+        _propagate(
+            nodes, 1j * induction[layer] * permeability[layer], 0.0 if last else thickness[layer], here
+        )
         if last:
             for node in range(len(nodes)):
                 _put(carried, 0, node, _get(here, _ROOT, node) * reluctivity)
@@ -193,7 +199,9 @@ def respond(
                     continue
                 done[slot] = True
                 _transform(weights[pair], integrands, 1, total)
-                readings[sounding, slot] = complex(total[0, 0], total[1, 0]) + image[pair] * (mu[0] - 1) * surface
+                readings[sounding, slot] = (
+                    complex(total[0, 0], total[1, 0]) + image[pair] * (mu[0] - 1) * surface
+                )
                 _transform(weights[pair], slopes, count, jacobian[sounding, slot])
                 if columns[2]:
                     of_limit = 2 * image[pair] * surface * surface

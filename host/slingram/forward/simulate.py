@@ -1,22 +1,63 @@
 """A survey's readings over a stated earth, by whichever solver the earth needs."""
 
+from collections.abc import Callable
 from os import PathLike
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from slingram.errors import InputError
+from slingram.forward.fullwave import FullWaveForward, needs_full_wave, stated_permittivity
 from slingram.forward.layered import LayeredForward, distinct_coils
 from slingram.survey.earth import Earth
+from slingram.survey.earth_file import read_model
 from slingram.survey.model import Survey
+from slingram.survey.read import read
+from slingram.workers import spread_over
+
+_COILS_AT_ONCE = 5000
 
 
-def simulate(earth: Earth | str | PathLike[str], survey: Survey | str | PathLike[str], method: str = "exact") -> Survey:
-    """The survey with its in-phase and quadrature replaced by those of `earth`, row for row."""
-    return survey.with_values(_layered(earth, survey))
+def simulate(
+    earth: Earth | str | PathLike[str],
+    survey: Survey | str | PathLike[str],
+    method: str = "exact",
+    *,
+    progress: Callable[[str], None] | None = None,
+) -> Survey:
+    """The survey with its in-phase and quadrature replaced by those of `earth`, row for row.
 
-
-def _layered(earth: Earth, survey: Survey) -> NDArray[np.complex128]:
+    Layers are exact. Blocks add their anomaly, from the 2.5D solver, or the 3D one if any has a `y`.
+    """
+    if method not in ("exact", "ln"):
+        raise InputError(f"--method must be one of exact, ln, not {method!r}")
+    earth = earth if isinstance(earth, Earth) else read_model(earth)
+    survey = read(survey) if isinstance(survey, str | PathLike) else survey
     coils, index = distinct_coils(survey.table)
+    pieces = (coils.iloc[first : first + _COILS_AT_ONCE] for first in range(0, len(coils), _COILS_AT_ONCE))
+    readings = np.concatenate([_layered(earth, piece.reset_index(drop=True)) for piece in pieces])[index]
+    if not earth.blocks:
+        return survey.with_values(readings)
+    if needs_full_wave(coils) or stated_permittivity(earth) is not None:
+        raise InputError(
+            "blocks are modelled for dipoles without displacement currents: up to 300 kHz, no permittivity"
+        )
+    with spread_over(None, None, lambda _: None) as spread:
+        if any(block.y is not None for block in earth.blocks):
+            raise InputError("finite blocks need the 3D solver")
+        from slingram.forward.section.blocks import block_anomaly
+
+        anomaly = block_anomaly(earth, survey, method, spread, progress or (lambda _: None))
+    return survey.with_values(readings + anomaly)
+
+
+def _layered(earth: Earth, coils: pd.DataFrame) -> NDArray[np.complex128]:
     conductivity = [1 / layer.resistivity for layer in earth.layers]
     susceptibility = [complex(layer.susceptibility, -layer.viscosity) for layer in earth.layers]
-    return LayeredForward(coils).predict(conductivity, earth.thicknesses, susceptibility)[0, index]
+    permittivity = stated_permittivity(earth)
+    if permittivity is None and not needs_full_wave(coils):
+        return LayeredForward(coils).predict(conductivity, earth.thicknesses, susceptibility)[0]
+    return FullWaveForward(coils).predict(
+        conductivity, earth.thicknesses, susceptibility, permittivity=permittivity
+    )[0]

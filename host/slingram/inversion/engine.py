@@ -136,7 +136,10 @@ class _Run:
     def _reweigh(self, groups: Index) -> None:
         """Choose the errors' widening and the weight from what the last linear solution foresaw."""
         problem, used, given = self.problem, self.used[groups], self.given[groups]
-        now, foreseen = (self._residual(self.predicted[groups], groups) * given) ** 2, self.foreseen[groups] ** 2
+        now, foreseen = (
+            (self._residual(self.predicted[groups], groups) * given) ** 2,
+            self.foreseen[groups] ** 2,
+        )
         leverage, huber = self.leverage[groups], 1.0
         if problem.robust:
             huber = np.minimum(1, _HUBER * np.sqrt(self.widening[groups] / now.clip(1e-300)))
@@ -145,8 +148,12 @@ class _Run:
             freedom = used - leverage
             misfit = np.maximum(_sum(foreseen), _COOLING * _sum(now))
             variance = ((misfit + 1) / (_sum(freedom).clip(0) + 1))[:, None]
-            if problem.classes is not None:  # each class leans on the pooled value by three degrees of freedom
-                now, foreseen, freedom = (np.bincount(problem.classes, part[0]) for part in (now, foreseen, freedom))
+            if (
+                problem.classes is not None
+            ):  # each class leans on the pooled value by three degrees of freedom
+                now, foreseen, freedom = (
+                    np.bincount(problem.classes, part[0]) for part in (now, foreseen, freedom)
+                )
                 misfit = np.maximum(foreseen, _COOLING * now)
                 pooled = np.median((misfit / freedom.clip(1))[freedom > 0]) if (freedom > 0).any() else 1.0
                 variance = ((misfit + 3 * pooled) / (freedom.clip(0) + 3))[None, problem.classes]
@@ -164,22 +171,31 @@ class _Run:
         return (self.regulariser.differences.T @ self.regulariser.differences).tocsr()
 
     def _linear_step(self, groups: Index, residual: Array, pull: Array) -> Step:
-        differences, strength = self.regulariser.differences, self.weight[groups, None] * self.emphasis[groups]
+        differences, strength = (
+            self.regulariser.differences,
+            self.weight[groups, None] * self.emphasis[groups],
+        )
         rows, damping = self.rows[groups], self.damping[groups]
         if isinstance(self.jacobian, np.ndarray):
-            return solve_independent(self.jacobian[groups], rows, residual, differences, strength, damping, pull)[0]
+            return solve_independent(
+                self.jacobian[groups], rows, residual, differences, strength, damping, pull
+            )[0]
         if (self.emphasis == 1).all():
             penalty = self.weight[0] * self._plain_penalty
         else:
             penalty = differences.T @ sparse.diags_array(strength[0]) @ differences
         self.system = None  # two factorisations need not be held at once
         penalty = (penalty + sparse.diags_array(damping[0])).tocsr()
-        self.system = Coupled(self.jacobian, rows[0] * self._gain(), penalty, self._projection(self.predicted))
+        self.system = Coupled(
+            self.jacobian, rows[0] * self._gain(), penalty, self._projection(self.predicted)
+        )
         return self.system.solve(residual, pull, self.memory)
 
     def _gain(self) -> Array | float:
         nuisance = self.problem.nuisance
-        return 1.0 if nuisance is None or nuisance.gains is None else nuisance.gain(self._terms(self.predicted))
+        return (
+            1.0 if nuisance is None or nuisance.gains is None else nuisance.gain(self._terms(self.predicted))
+        )
 
     def plan(self, groups: Index) -> tuple[Array, Array, Array]:
         """The next step of each group, the fall of the objective that it promises, and the objective."""
@@ -189,7 +205,10 @@ class _Run:
             rows = self.rows[groups]
             residual = self._residual(predicted, groups) * rows
             tension = self.weight[groups, None] * self.emphasis[groups] * self.regulariser.roughness(free)
-            pull = self.damping[groups] * (self.reference[groups] - free) - tension @ self.regulariser.differences
+            pull = (
+                self.damping[groups] * (self.reference[groups] - free)
+                - tension @ self.regulariser.differences
+            )
             step = self._linear_step(groups, residual, pull)
             self.foreseen[groups] = (residual - step.effect) * self.given[groups] / rows.clip(1e-300)
             self.leverage[groups], self.aim[groups] = step.leverage, free + step.change
@@ -200,17 +219,28 @@ class _Run:
         """Move each group as far along its step as lowers its objective. Returns those that moved."""
         moved, length = [], 1.0
         for _ in range(_HALVINGS):
-            free = self.free[groups] + (length * change).clip(-_LONGEST_CHANGE * length, _LONGEST_CHANGE * length)
+            free = self.free[groups] + (length * change).clip(
+                -_LONGEST_CHANGE * length, _LONGEST_CHANGE * length
+            )
             model, predicted, jacobian = self._evaluate(free, groups)
             better = self._objective(free, predicted, groups) < objective
             taken = groups[better]
-            self.free[taken], self.model[taken], self.predicted[taken] = free[better], model[better], predicted[better]
+            self.free[taken], self.model[taken], self.predicted[taken] = (
+                free[better],
+                model[better],
+                predicted[better],
+            )
             if isinstance(jacobian, np.ndarray):
                 self.jacobian[taken] = jacobian[better]
             elif better.all():
                 self.jacobian = jacobian
             moved.append(taken)
-            groups, change, objective, length = groups[~better], change[~better], objective[~better], length * 0.4
+            groups, change, objective, length = (
+                groups[~better],
+                change[~better],
+                objective[~better],
+                length * 0.4,
+            )
             if not len(groups):
                 break
         self.converged[groups] = True  # no step helps: the minimum, as closely as the forward model can tell
@@ -222,7 +252,9 @@ class _Run:
         classes = self.problem.classes
         by_class = squares.sum()[None] if classes is None else np.bincount(classes, squares[0])
         rms = np.sqrt((residual**2).sum() / count)
-        return Iteration(number, float(squares.sum() / count), float(rms), float(np.median(self.weight)), by_class)
+        return Iteration(
+            number, float(squares.sum() / count), float(rms), float(np.median(self.weight)), by_class
+        )
 
     def solution(self, history: list[Iteration]) -> Solution:
         terms, predicted, covariance = self._terms(self.predicted), self.predicted, np.empty((0, 0))

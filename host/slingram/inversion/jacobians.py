@@ -71,7 +71,9 @@ class Strips:
 
     def factor(self, rows: Array, penalty: sparse.csr_array) -> tuple["Band", bool]:
         ties = penalty.tocoo()
-        width = max(int((ties.row - ties.col).max(initial=1)), *(values.shape[1] for *_, values in self.pieces))
+        width = max(
+            int((ties.row - ties.col).max(initial=1)), *(values.shape[1] for *_, values in self.pieces)
+        )
         count = max(1, self.shape[1] // width)
         edges = [self.shape[1] * k // count for k in range(count + 1)]
         spans = [slice(*pair) for pair in pairwise(edges)]
@@ -101,7 +103,9 @@ class Band:
             diagonal[k] = linalg.cholesky(diagonal[k].T, lower=True, overwrite_a=True, check_finite=False)
 
     def _divide(self, k: int, right: Array, transposed: bool = False) -> Array:
-        return linalg.solve_triangular(self._diagonal[k], right, lower=True, trans=int(transposed), check_finite=False)
+        return linalg.solve_triangular(
+            self._diagonal[k], right, lower=True, trans=int(transposed), check_finite=False
+        )
 
     def __call__(self, vectors: Array) -> Array:
         parts = [vectors[:, span].T for span in self._spans]

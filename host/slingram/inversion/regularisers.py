@@ -26,7 +26,7 @@ class Regulariser:
     reference: Array | float = 0.0
     damping: Array | float = 0.0
     blocky: bool = False  # absolute values in place of squares
-    balance: Array | None = None  # each unknown's depth-like size; turns on active constraint balancing
+    balance: Array | None = None  # each unknown's place, (unknowns, axes); turns on constraint balancing
 
     @classmethod
     def none(cls, unknowns: int, reference: Array | float = 0.0, damping: Array | float = 1e-6) -> Self:
@@ -45,7 +45,9 @@ class Regulariser:
         return 1 / np.hypot(_EDGE, self.roughness(model) / scale) * 0.5
 
 
-def pairs(first: NDArray[np.intp], second: NDArray[np.intp], weights: Array, unknowns: int) -> sparse.csr_array:
+def pairs(
+    first: NDArray[np.intp], second: NDArray[np.intp], weights: Array, unknowns: int
+) -> sparse.csr_array:
     """Rows of √weight × (m[second] − m[first]); the three arrays broadcast together."""
     first, second, root = (array.ravel() for array in np.broadcast_arrays(first, second, np.sqrt(weights)))
     values, columns = np.column_stack([-root, root]).ravel(), np.column_stack([first, second]).ravel()

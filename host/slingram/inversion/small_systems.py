@@ -133,7 +133,9 @@ def solve_groups(
 
 
 @kernel
-def factor_chain(jacobian: Array, rows: Array, starts: Index, columns: Index, values: Array) -> tuple[Array, Array]:
+def factor_chain(
+    jacobian: Array, rows: Array, starts: Index, columns: Index, values: Array
+) -> tuple[Array, Array]:
     """Block elimination of JᵀJ + penalty, keeping only the ties of each sounding to the one before it.
 
     Returns each sounding's inverted pivot, and those ties, which join like unknowns only.

@@ -12,7 +12,9 @@ from scipy import sparse
 from slingram.inversion.problem import Array, Jacobian
 from slingram.inversion.small_systems import solve_groups
 
-_PROBED_VALUES = 20_000  # probes × data: enough for the count of resolved unknowns to be good to a few percent
+_PROBED_VALUES = (
+    20_000  # probes × data: enough for the count of resolved unknowns to be good to a few percent
+)
 
 
 @dataclass(frozen=True)
@@ -59,21 +61,29 @@ def solve_independent(
     appraise: bool = False,
 ) -> tuple[Step, Array, Array]:
     """Every group's step and, if asked, its unknowns' variance and resolution."""
-    arrays = (np.require(array, float, ["C", "W"]) for array in (jacobian, rows, residual, strength, damping, pull))
+    arrays = (
+        np.require(array, float, ["C", "W"]) for array in (jacobian, rows, residual, strength, damping, pull)
+    )
     jacobian, rows, residual, strength, damping, pull = arrays
     structure = differences.indptr.astype(np.intp), differences.indices.astype(np.intp), differences.data
-    *step, variance, resolution = solve_groups(jacobian, rows, residual, *structure, strength, damping, pull, appraise)
+    *step, variance, resolution = solve_groups(
+        jacobian, rows, residual, *structure, strength, damping, pull, appraise
+    )
     return Step(*step), variance, resolution
 
 
 class Coupled:
     """The normal equations H = AᵀPA + penalty, with A the weighted Jacobian and P the projection."""
 
-    def __init__(self, jacobian: Jacobian, rows: Array, penalty: sparse.csr_array, project: Projection | None) -> None:
+    def __init__(
+        self, jacobian: Jacobian, rows: Array, penalty: sparse.csr_array, project: Projection | None
+    ) -> None:
         self.jacobian, self.rows, self.penalty, self.project = jacobian, rows, penalty, project
         self.factor, self._exact = jacobian.factor(rows, penalty)
         if project is not None:  # a correction of low rank, by Woodbury's identity
-            self._coupling = np.vstack([self._back(project.basis[[k]].toarray()) for k in range(len(project.gram))])
+            self._coupling = np.vstack(
+                [self._back(project.basis[[k]].toarray()) for k in range(len(project.gram))]
+            )
             self.spread = self.factor(self._coupling)
             self._core = balanced_inverse(project.gram - self._coupling @ self.spread.T, project.gram)
 

@@ -1,0 +1,33 @@
+"""`slingram forward`: what a survey would read over a stated earth."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from slingram.cli.console import progress, say
+from slingram.cli.read_options import Reader, reads_surveys
+from slingram.errors import InputError
+
+
+@reads_surveys()
+def command(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.toml", help="Layers, and any blocks.")],
+    table: Annotated[Path, typer.Argument(metavar="TABLE.csv", help="Where the coils are.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT.csv", help="The table to write.")],
+    read: Reader,
+    method: Annotated[str, typer.Option(metavar="exact|ln", help="For blocks of infinite strike.")] = "exact",
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing table.")] = False,
+) -> None:
+    """Fill a survey table with the readings over a model, in 1D, 2.5D or 3D."""
+    if output.is_file() and not overwrite:
+        raise InputError("exists already; name another file, or replace it with --overwrite", output)
+    from slingram.forward.simulate import simulate
+    from slingram.survey.earth_file import read_model
+    from slingram.survey.write import write_table
+
+    earth, survey = read_model(model), read(table)
+    with progress("Modelling") as step:
+        modelled = simulate(earth, survey, method.lower(), progress=step)
+        write_table(modelled, output)
+    say(f"Wrote {output}: {len(modelled):,} readings")

@@ -1,0 +1,175 @@
+"""Which of a survey's values are fitted, and with what errors. Every dimension starts from here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from slingram.errors import InputError
+from slingram.inversion import half_space
+from slingram.inversion.problem import Array, Index
+from slingram.inversion.settings import Settings
+from slingram.survey.model import Survey
+
+_RELATIVE = 0.01  # the least error of a reading that states none; the engine widens it as the misfit demands
+_FLOOR = 0.005  # of the channel's usual reading, so that values near zero do not dominate
+_LEAST = 0.5  # ppm
+_LOW_INDUCTION = 0.35  # in-phase over quadrature
+_SAMPLED_STATIONS = 2000
+_LARGEST = 1e8  # ppm: a hundred times the primary field
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Arrays are shaped (survey rows, 2), for in-phase and quadrature; `observed` is NaN where not fitted.
+
+    `stated` marks the errors that the file gave. Values of one `classes` number share a misfit variance.
+    `conductivity` (S/m) is the best half-space's, and `depths` (m) are those of `half_space.depth_range`.
+    """
+
+    survey: Survey
+    observed: Array
+    errors: Array
+    stated: NDArray[np.bool_]
+    classes: Index
+    conductivity: float
+    depths: tuple[float, float]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def channel_name(channel: pd.Series) -> str:
+    """As in "HCP 1.48 m at 10000 Hz"."""
+    return f"{channel['orientation']} {channel['spacing']:g} m at {channel['frequency']:.8g} Hz"
+
+
+def prepare(survey: Survey, settings: Settings) -> Data:
+    """Refuses a survey with nothing to fit."""
+    observed, channel = survey.values, survey.channel_index
+    huge = np.abs(observed) > _LARGEST
+    if huge.any():
+        raise InputError(f"row {huge.any(axis=1).argmax() + 1} of the survey reads over {_LARGEST:g} ppm")
+    if settings.components in ("quadrature", "inphase"):
+        observed[:, int(settings.components == "inphase")] = np.nan
+    if not np.isfinite(observed).any():
+        raise InputError("the survey has no readings to fit: the ppm columns asked for are empty")
+    stated = survey.errors
+    sample = _Sample(survey, observed, stated, settings.offsets)
+    notes, warnings = [], []
+    if settings.components == "auto" and not (settings.offsets or settings.susceptibility):
+        unexplained = sample.unexplained_inphase()
+        if unexplained.any():
+            observed[unexplained[channel], 0] = np.nan
+            sample = _Sample(survey, observed, stated, settings.offsets)
+            warnings.append(
+                f"The in-phase readings of {unexplained.sum()} of {len(unexplained)} channels were not fitted:"
+                " conductivity cannot explain them. Magnetic soil (--susceptibility) or the meter's zero"
+                " (--offsets, with two heights) can. --components both fits them regardless."
+            )
+
+    used, usual = np.isfinite(observed), sample.usual()[channel]
+    size = usual if settings.offsets else np.hypot(*np.nan_to_num(observed).T)  # offsets must not set errors
+    errors = np.hypot(_RELATIVE * size, np.hypot(_FLOOR * usual, _LEAST))[:, None] * sample.widths()[channel]
+    # A meter that rounds some errors to zero reports its repeatability, not its accuracy.
+    given = used & (stated > 0)
+    trusted = given & (np.bincount(channel, (used & (stated <= 0)).any(axis=1)) == 0)[channel, None]
+    errors = np.where(trusted, stated, np.where(given, np.fmax(errors, stated), errors))
+    if (used & ~trusted).any():
+        notes.append(
+            f"{(used & ~trusted).sum():,} of {used.sum():,} values state no usable error. Theirs were"
+            " estimated from the misfit, so chi2 near 1 says nothing for them: judge the fit by rms_ppm."
+        )
+    conductivity = float(np.exp(settings.inside(sample.log_conductivity)))
+    depths = half_space.depth_range(sample.coils, max(conductivity, 1e-3))
+    classes = _classes(survey) if settings.weighting else np.zeros(observed.shape, np.intp)
+    return Data(
+        survey, observed, errors, trusted, classes, conductivity, depths, tuple(notes), tuple(warnings)
+    )
+
+
+def _classes(survey: Survey) -> Index:
+    """One for each channel and component, and for each height where there are only a few."""
+    level, heights = pd.factorize(survey.column("height"))
+    group = survey.channel_index * len(heights) + level if len(heights) <= 4 else survey.channel_index
+    return 2 * group[:, None] + np.arange(2)
+
+
+class _Sample:
+    """Stations spread through the survey, beside what uniform ground would read."""
+
+    def __init__(self, survey: Survey, observed: Array, stated: Array, offsets: bool) -> None:
+        station, channel = survey.station_index, survey.channel_index
+        chosen = np.zeros(station.max() + 1, bool)
+        chosen[np.random.default_rng(0).permutation(len(chosen))[:_SAMPLED_STATIONS]] = True
+        read = np.isfinite(observed[:, 0]) | np.isfinite(observed[:, 1])
+        level = channel * 8 + np.minimum(pd.factorize(survey.column("height"))[0], 7)
+        chosen[station[read][~pd.Series(level[read]).duplicated().to_numpy()]] = True  # no pair is missed
+        rows = np.flatnonzero(chosen[station] & read)
+        self._channels, self._channel = len(survey.channels), channel[rows]
+        self._station = np.unique(station[rows], return_inverse=True)[1]
+        self._observed, self._stated = observed[rows], np.nan_to_num(stated[rows])
+        self.coils, self._coil = half_space.rough_coils(survey.table.iloc[rows])
+        self._trials = half_space.half_space_readings(self.coils)
+        self._offsets = offsets
+        self.log_conductivity = self._from_heights() if offsets else float(np.median(self._own))
+        self._uniform = self._at(np.full(len(rows), self.log_conductivity))
+
+    def _median(self, values: Array) -> Array:
+        return pd.Series(values).groupby(self._channel).median().reindex(range(self._channels)).to_numpy()
+
+    def _at(self, log_conductivity: Array) -> Array:
+        place = np.interp(log_conductivity, np.log(half_space.TRIALS), np.arange(len(half_space.TRIALS)))
+        return self._trials[np.rint(place).astype(int), self._coil]
+
+    @property
+    def _own(self) -> Array:
+        """Each station's best half-space. In-phase counts little until it rivals the quadrature."""
+        size = self._median(np.abs(self._observed[:, 1]))
+        size = np.where(np.isnan(size), self._median(np.abs(self._observed[:, 0])), size)
+        scale = np.fmax(size, _LEAST)[self._channel]
+        misfit = []
+        for trial in self._trials:
+            residual = np.nan_to_num(self._observed - trial[self._coil]) / scale[:, None]
+            inphase = np.where(np.isnan(self._observed[:, 1]), 1.0, 0.02) * np.log1p(residual[:, 0] ** 2)
+            misfit.append(np.bincount(self._station, np.log1p(residual[:, 1] ** 2) + inphase))
+        return half_space.best_trial(np.array(misfit).T)
+
+    def _from_heights(self) -> float:
+        """The half-space that best explains how readings change with height, which no offset can touch."""
+        group = np.unique(self._station * self._channels + self._channel, return_inverse=True)[1]
+        if not pd.Series(self._coil).groupby(group).nunique().gt(1).any():
+            group = self._channel
+        if not pd.Series(self._coil).groupby(group).nunique().gt(1).any():
+            return float(np.median(self._own))
+        used = np.isfinite(self._observed)
+        scale = np.abs(self._trials[len(self._trials) // 3]).max(axis=1)
+        weight = used / self._median(scale[self._coil])[self._channel, None] ** 2
+        misfit = np.zeros(len(self._trials))
+        for k, trial in enumerate(self._trials):
+            for part, residual in zip(
+                weight.T, np.nan_to_num(self._observed - trial[self._coil]).T, strict=True
+            ):
+                mean = np.bincount(group, part * residual) / np.bincount(group, part).clip(1e-300)
+                misfit[k] += part @ (residual - mean[group]) ** 2
+        return float(half_space.best_trial(misfit))
+
+    def usual(self) -> Array:
+        """Each channel's ordinary reading, in ppm."""
+        return np.nan_to_num(self._median(np.hypot(*self._uniform.T)))
+
+    def _low_induction(self) -> NDArray[np.bool_]:
+        return self._median(np.abs(self._uniform[:, 0] / self._uniform[:, 1])) < _LOW_INDUCTION
+
+    def widths(self) -> Array:
+        """Factors on the errors of each channel. A small in-phase drifts more than the quadrature does."""
+        return np.column_stack([np.where(self._low_induction(), 3.0, 1.0), np.ones(self._channels)])
+
+    def unexplained_inphase(self) -> NDArray[np.bool_]:
+        """All channels of low induction, if the in-phase of any is far from what its quadrature implies."""
+        implied = self._at(self._own[self._station])
+        allowed = 1.5 * np.abs(implied[:, 0]) + 0.25 * np.abs(implied[:, 1]) + 3 * self._stated[:, 0] + 5
+        excess = (self._observed[:, 0] - implied[:, 0]) / allowed
+        both = self._median(np.where(np.isfinite(self._observed[:, 1]), excess, np.nan))
+        candidates = self._low_induction() & np.isfinite(both)
+        return candidates & (np.abs(both[candidates]) > 1).any()

@@ -1,0 +1,120 @@
+"""Warnings: what in the data, the fit or the model should lower a reader's trust."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from slingram.inversion.data import Data, channel_name
+from slingram.inversion.fitting import Fit
+from slingram.inversion.settings import Settings
+
+_POOR_CHI2 = 2.0
+_POOR_SHARE = 0.05  # of a reading
+_LISTED = 3
+
+
+def diagnose(data: Data, settings: Settings, fit: Fit) -> list[str]:
+    """Sentences for `Result.warnings`."""
+    checks = (_misfit, _negative, _positions, _offsets, _model)
+    return [warning for check in checks for warning in check(data, settings, fit)]
+
+
+def _mean(data: Data, values: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """For each channel; NaN where none is used."""
+    channel = data.survey.channel_index
+    count = np.bincount(channel, used)
+    return np.bincount(channel, np.where(used, values, 0.0)) / np.where(count, count, np.nan)
+
+
+def _listed(data: Data, chosen: np.ndarray, figures: list[str]) -> str:
+    numbers = np.flatnonzero(chosen)
+    names = [f"{channel_name(data.survey.channels.iloc[k])} ({figures[k]})" for k in numbers[:_LISTED]]
+    return ", ".join(names) + (f" and {len(numbers) - _LISTED} more" if len(numbers) > _LISTED else "")
+
+
+def _misfit(data: Data, settings: Settings, fit: Fit) -> Iterator[str]:
+    residual = data.observed - fit.predicted
+    part = 1 if np.isfinite(residual[:, 1]).any() else 0
+    used = np.isfinite(residual[:, part])
+    size = np.sqrt(_mean(data, data.observed[:, part] ** 2, used)).clip(1e-9)
+    share = np.sqrt(np.nanmean(_mean(data, residual[:, part] ** 2, used) / size**2))
+    chi2 = np.mean((residual / data.errors)[data.stated] ** 2) if data.stated.any() else 0.0
+    if chi2 > _POOR_CHI2:
+        opening = f"The fit is poor: chi2 is {chi2:.3g} against the stated errors."
+    elif share > _POOR_SHARE and (used & ~data.stated[:, part]).any():
+        opening = f"The fit is poor: the model misses the readings by {share:.0%} rms."
+    else:
+        return
+    bias = _mean(data, residual[:, part], used)
+    steady = (abs(bias) > 0.5 * np.sqrt(_mean(data, residual[:, part] ** 2, used))) & (
+        abs(bias) > 0.02 * size
+    )
+    if steady.any():
+        channels = _listed(data, steady, [f"{value:+.0f} ppm" for value in bias])
+        cure = "" if settings.offsets else " Calibrate it, or read two heights and use --offsets."
+        yield f"{opening} Readings lie steadily to one side of it on {channels}, as a meter's offsets do.{cure}"
+    else:
+        flat = ", ground that is not layered (--dim 2)" if settings.dim == 1 else ""
+        yield f"{opening} The cause may be noise, metal or spikes (--robust){flat}, or a wrong height."
+
+
+def _negative(data: Data, settings: Settings, fit: Fit) -> Iterator[str]:
+    if settings.offsets:
+        return
+    used = np.isfinite(data.observed[:, 1])
+    impossible = (data.observed[:, 1] < -2 * data.stated[:, 1] * data.errors[:, 1]) & (
+        fit.predicted[:, 1] > 0
+    )
+    share = _mean(data, impossible, used)
+    if (share > 0.02).any():
+        channels = _listed(data, share > 0.02, [f"{value:.0%} of its readings" for value in share])
+        yield (
+            f"Quadrature is negative on {channels}. Ordinary ground cannot read so at these induction numbers:"
+            " the meter's zero is off, or there is metal. The readings were kept, with errors widened to"
+            " their misfit. They can only push the model towards high resistivity at the depths that those"
+            " coils see, so do not take its values there as true until the meter is calibrated."
+        )
+
+
+def _positions(data: Data, settings: Settings, fit: Fit) -> Iterator[str]:
+    stations = data.survey.stations
+    if settings.offsets or len(stations) < 3:
+        return
+    places = stations[[name for name in ("x", "y", "epoch") if name in stations]]
+    repeated = places.duplicated().mean()
+    if repeated > 0.1 and np.ptp(stations[["x", "y"]].to_numpy(), axis=0).any():
+        yield (
+            f"{repeated:.0%} of the soundings repeat an earlier position, as when the meter reads faster than"
+            " its GPS. All were used. Each may lie up to one fix away from where it is drawn, so detail"
+            " finer than the distance between fixes is not real."
+        )
+
+
+def _offsets(data: Data, settings: Settings, fit: Fit) -> Iterator[str]:
+    if not settings.offsets:
+        return
+    ground = (
+        fit.predicted
+        - np.nan_to_num(fit.offsets[["inphase_ppm", "quadrature_ppm"]].to_numpy(float))[
+            data.survey.channel_index
+        ]
+    )
+    size = pd.Series(np.hypot(*ground.T)).groupby(data.survey.channel_index).median().to_numpy()
+    error = fit.offsets["quadrature_error_ppm"].to_numpy(float)
+    if (error > 0.25 * size).any():
+        channels = _listed(data, error > 0.25 * size, [f"±{value:.3g} ppm" for value in error])
+        yield (
+            f"The heights cannot separate the offsets from the ground on {channels}: a deep conductor would"
+            " read the same. Use heights that differ by about the coil spacing, or more stations."
+        )
+
+
+def _model(data: Data, settings: Settings, fit: Fit) -> Iterator[str]:
+    if fit.unconverged > 0.02:
+        yield f"The search ran out of steps before it settled, for {fit.unconverged:.0%} of the model."
+    low, high = settings.resistivity_limits
+    margin = min(1.15, (high / low) ** 0.05)
+    pressed = ((fit.cells.resistivity < low * margin) | (fit.cells.resistivity > high / margin)).mean()
+    if pressed > 0.02:
+        yield f"{pressed:.0%} of the cells press on the limits of {low:g} and {high:g} ohm-m."

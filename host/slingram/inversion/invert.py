@@ -1,0 +1,60 @@
+"""`invert`: from a survey to a `Result`, in any dimension."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from slingram.inversion.data import prepare
+from slingram.inversion.diagnose import diagnose
+from slingram.inversion.fitting import Fit, Job
+from slingram.inversion.result import Result
+from slingram.inversion.settings import Settings
+from slingram.survey.model import Survey
+from slingram.survey.read import read
+from slingram.workers import spread_over
+
+# Each dimension's module and its function from `Job` to `Fit`, loaded when needed.
+_DIMENSIONS = {
+    1: ("slingram.inversion.soundings.fit", "fit_soundings"),
+    2: ("slingram.inversion.section.fit", "fit_sections"),
+    3: ("slingram.inversion.volume.fit", "fit_volume"),
+}
+
+
+def invert(
+    survey: Survey | str | os.PathLike[str], *, progress: Callable[[str], None] | None = None, **options: Any
+) -> Result:
+    """Find the ground that explains a survey, or a file that `slingram.read` needs no options for.
+
+    `options` are those of the command `slingram invert`, with underscores: `dim=2, offsets=True`.
+    `progress` is given a line of text now and then, and may raise an exception to cancel.
+    """
+    settings = Settings(**options)
+    if isinstance(survey, str | os.PathLike):
+        survey = read(survey)
+    module, name = _DIMENSIONS[settings.dim]
+    method: Callable[[Job], Fit] = getattr(import_module(module), name)
+    began, notes = time.perf_counter(), list[str]()
+    with spread_over(settings.workers, settings.scheduler, notes.append) as spread:
+        data = prepare(survey, settings)
+        fit = method(Job(data, settings, spread, progress or (lambda _: None)))
+    warnings = (*diagnose(data, settings, fit), *fit.warnings, *data.warnings)
+    known = None if settings.known is None else os.path.basename(settings.known)
+    return Result(
+        survey,
+        settings.dim,
+        fit.cells,
+        fit.predicted,
+        np.where(data.stated, data.errors, fit.errors),
+        fit.offsets,
+        fit.history,
+        time.perf_counter() - began,
+        warnings,
+        (*notes, *data.notes, *fit.notes),
+        asdict(settings) | {"known": known, "layers": fit.cells.top.shape[1]},
+    )

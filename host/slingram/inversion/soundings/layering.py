@@ -1,0 +1,159 @@
+"""The unknowns of one sounding: ln conductivity, then ln thickness if sharp, then susceptibility if asked."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from slingram.inversion.data import Data
+from slingram.inversion.half_space import Layered, layer_tops
+from slingram.inversion.problem import Array, Bounds, Index
+from slingram.inversion.regularisers import LOOSE, curvature, pairs
+from slingram.inversion.settings import Settings
+
+_SHARP_LAYERS = 3
+_USUAL_SUSCEPTIBILITY = 2e-4  # SI; the unknown is asinh(κ / this), a logarithm that passes through zero
+_THICKNESS_DAMPING = 1 / 1.5**2
+
+
+@dataclass(frozen=True)
+class Layering:
+    """`tops` (m) are fixed, or if sharp the first guess. Roughness is measured in ln(depth + `shallow`)."""
+
+    tops: Array
+    shallow: float
+    deep: float
+    settings: Settings
+
+    @classmethod
+    def of(cls, data: Data, settings: Settings) -> Self:
+        shallow, deep = data.depths
+        if not settings.sharp:
+            return cls(layer_tops(shallow, deep, settings.layers), shallow, deep, settings)
+        count = settings.layers or _SHARP_LAYERS
+        return cls(
+            shallow * np.expm1(np.log1p(deep / shallow) * np.arange(count) / (count + 0.5)),
+            shallow,
+            deep,
+            settings,
+        )
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, tops=self.tops * factor)
+
+    @property
+    def count(self) -> int:
+        return len(self.tops)
+
+    def join(
+        self, conductivity: Array | float, thickness: Array | float, susceptibility: Array | float
+    ) -> Array:
+        """One value for each unknown, from one for each kind; leading axes broadcast."""
+        sizes = self.count, (self.count - 1) * self.settings.sharp, self.count * self.settings.susceptibility
+        parts = [
+            (np.atleast_1d(part), size)
+            for part, size in zip((conductivity, thickness, susceptibility), sizes, strict=True)
+            if size
+        ]
+        lead = np.broadcast_shapes(*(part.shape[:-1] for part, _ in parts))
+        return np.concatenate(
+            [np.broadcast_to(part, (*lead, size)) for part, size in parts], axis=-1, dtype=float
+        )
+
+    def guess(self, log_conductivity: Array) -> Array:
+        """Uniform ground under each station."""
+        return self.join(log_conductivity[:, None], np.log(np.diff(self.tops)), 0.0)
+
+    @property
+    def bounds(self) -> Bounds:
+        own = self.settings.bounds
+        lower = self.join(own.lower, np.log(0.02 * self.shallow), -1.0)
+        return Bounds(lower, self.join(own.upper, np.log(3 * self.deep), 10.0))
+
+    @property
+    def _steps(self) -> Array:
+        """Each layer's share of ln(depth + shallow)."""
+        if self.settings.sharp or self.count == 1:
+            return np.ones(self.count)
+        steps = np.diff(np.log(self.tops + self.shallow))
+        return np.append(steps, steps[-1])
+
+    @property
+    def shares(self) -> Array:
+        """How much each unknown counts in a tie, so that ties do not depend on the number of layers."""
+        return self.join(self._steps, 1.0, self._steps)
+
+    @property
+    def damping(self) -> Array:
+        return self.join(LOOSE * self._steps, _THICKNESS_DAMPING, LOOSE * self._steps)
+
+    def vertical(self) -> sparse.csr_array:
+        """The roughness within one sounding; a sharp model has none."""
+        size = len(self.shares)
+        if self.settings.sharp or self.count == 1:
+            return sparse.csr_array((0, size))
+        return vertical_roughness(
+            np.arange(size).reshape(-1, self.count), self._steps, 1.0, self.settings.roughness, size
+        )
+
+    def places(self) -> Array:
+        """Each unknown's depth in the measure of roughness."""
+        middle = np.cumsum(self._steps) - self._steps / 2
+        return self.join(middle, middle[1:], middle)
+
+    def ground(self, model: Array, known_bottoms: Array | None) -> tuple[Array, Array, Array | None]:
+        """Conductivity (S/m), thickness (m) and susceptibility (SI)."""
+        count, thickness = self.count, np.diff(self.tops)
+        if self.settings.sharp:
+            thickness = np.exp(model[:, count : 2 * count - 1])
+        if known_bottoms is not None:
+            together, span = _runs(known_bottoms)
+            total = np.einsum("sij,sj->si", together, thickness)
+            thickness = np.where(np.isfinite(span), thickness * span / total.clip(1e-300), thickness)
+        magnetic = (
+            _USUAL_SUSCEPTIBILITY * np.sinh(model[:, -count:]) if self.settings.susceptibility else None
+        )
+        return np.exp(model[:, :count]), thickness, magnetic
+
+    def linearise(
+        self, solver: Layered, model: Array, slots: Index, known_bottoms: Array | None
+    ) -> tuple[Array, Array]:
+        """Readings (soundings, slots, 2) and their derivatives by the unknowns."""
+        count, settings = self.count, self.settings
+        by = (
+            "conductivity",
+            *("thickness",) * settings.sharp,
+            *("susceptibility",) * settings.susceptibility,
+        )
+        conductivity, thickness, magnetic = self.ground(model, known_bottoms)
+        readings, slopes = solver.linearise(conductivity, thickness, magnetic, slots, by)
+        if known_bottoms is not None:
+            together, span = _runs(known_bottoms)
+            own = slopes[..., count : 2 * count - 1]
+            own -= np.einsum("scki,sij->sckj", own, together) * np.nan_to_num(thickness / span)[:, None, None]
+        if settings.susceptibility:
+            slopes[..., -count:] *= _USUAL_SUSCEPTIBILITY * np.cosh(model[:, None, None, -count:])
+        return readings.view(float).reshape(*slots.shape, 2), slopes
+
+
+def vertical_roughness(
+    index: Index, steps: Array, weights: Array | float, order: int, unknowns: int
+) -> sparse.csr_array:
+    """Down each row of `index`, whose cells span `steps`. Second order keeps a little of the first."""
+    between = (steps[1:] + steps[:-1]) / 2
+    if order == 1 or len(steps) < 3:
+        return pairs(index[:, :-1], index[:, 1:], weights / between, unknowns)
+    bends = curvature(index, np.cumsum(steps) - steps / 2, 0.25 * weights * steps[1:-1] ** -1.0, unknowns)
+    return sparse.vstack(
+        [bends, pairs(index[:, :-1], index[:, 1:], 0.1 * weights / between, unknowns)], format="csr"
+    )
+
+
+def _runs(bottoms: Array) -> tuple[Array, Array]:
+    """Which layers lie between the same two known depths, and the distance between those; NaN below the last."""
+    known = np.isfinite(bottoms)
+    run = np.cumsum(known, axis=1) - known
+    above = np.fmax.accumulate(np.column_stack([np.zeros(len(bottoms)), bottoms[:, :-1]]), axis=1)
+    span = np.fmin.accumulate(bottoms[:, ::-1], axis=1)[:, ::-1] - above
+    return ((run[:, :, None] == run[:, None]) & np.isfinite(span)[:, None]) * 1.0, span

@@ -1,0 +1,90 @@
+"""Which soundings are expected to look alike, how strongly, and how a large survey is cut into tiles."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import Delaunay, KDTree, QhullError
+
+from slingram.inversion.problem import Array, Index
+from slingram.survey.model import Survey
+
+_STRENGTH = 10.0  # of a tie one coil spacing long, against the vertical roughness
+_FARTHEST = 10  # times the usual long tie: beyond it a triangle only bridges a gap in the survey
+_OVERLAP = 4.0  # lengths over which a tile's edge is felt
+
+
+def find_ties(survey: Survey, same_place: float) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Weights between stations in space, and between visits in time; each is upper triangular.
+
+    Ground is taken to vary as a random walk, so a weight falls as one over distance. `same_place`, a share of
+    the coil spacing, is added to every distance.
+    """
+    stations, size = survey.stations, survey.channels["spacing"].max()
+    places, count = stations[["x", "y"]].to_numpy(), len(stations)
+    epoch = pd.factorize(stations["epoch"])[0] if "epoch" in stations else np.zeros(count, int)
+    visits = [np.flatnonzero(epoch == number) for number in np.unique(epoch)]
+    in_space = np.hstack([own[_neighbours(places[own])] for own in visits])
+    in_time = [np.empty((2, 0), np.intp)]
+    for earlier, later in zip(visits, visits[1:], strict=False):
+        distance, nearest = KDTree(places[earlier]).query(places[later])
+        if np.ptp(places, axis=0).any():
+            in_time.append(np.array([earlier[nearest], later])[:, distance <= 2 * size])
+        else:  # plots without positions are known by name
+            match = pd.Series(earlier, stations["station"].to_numpy()[earlier]).groupby(level=0).first()
+            found = match.reindex(stations["station"].to_numpy()[later]).to_numpy()
+            in_time.append(np.array([found, later])[:, np.isfinite(found)].astype(np.intp))
+
+    def weigh(ends: Index, least: float) -> sparse.csr_array:
+        first, second = np.divmod(np.unique(ends.min(axis=0) * count + ends.max(axis=0)), count)
+        distance = np.hypot(*(places[first] - places[second]).T)
+        return sparse.csr_array(
+            (_STRENGTH / (distance / size + least), (first, second)), shape=(count, count)
+        )
+
+    return weigh(in_space, same_place), weigh(np.hstack(in_time), 1.0)
+
+
+def _neighbours(places: Array) -> Index:
+    """Shaped (2, ties): the sides of a triangulation, or the order along a straight line, and the path walked."""
+    count = len(places)
+    if not np.ptp(places, axis=0).any():
+        return np.empty((2, 0), np.intp)
+    centred = places - places.mean(axis=0)
+    _, first, group = np.unique(centred @ [1, 1j], return_index=True, return_inverse=True)
+    order = np.argsort(group, kind="stable")
+    repeats = np.array([order[:-1], order[1:]])[:, np.diff(group[order]) == 0]
+    spreads, axes = np.linalg.eigh(centred.T @ centred)
+    order = first[np.argsort(centred[first] @ axes[:, 1], kind="stable")]
+    sides = np.array([order[:-1], order[1:]])
+    if spreads[0] > 1e-8 * spreads[1]:
+        try:
+            starts, others = Delaunay(centred[first]).vertex_neighbor_vertices
+            sides = first[np.array([np.repeat(np.arange(len(first)), np.diff(starts)), others])]
+        except QhullError:  # too nearly a line
+            pass
+    length = np.hypot(*(places[sides[0]] - places[sides[1]]).T)
+    sides = sides[:, length <= _FARTHEST * np.quantile(length, 0.8)]
+    path = np.array([np.arange(count - 1), np.arange(1, count)])
+    path = path[:, np.hypot(*np.diff(places, axis=0).T) <= np.quantile(length, 0.2)]
+    return np.hstack([sides, repeats, path]).astype(np.intp)
+
+
+def patches(places: Array, stations: Index, size: int) -> list[Index]:
+    """Compact groups of about `size` stations at most, by cutting across the longer side."""
+    count = -(-len(stations) // size)
+    if count <= 1:
+        return [np.sort(stations)]
+    along = places[stations, np.ptp(places[stations], axis=0).argmax()]
+    order, cut = stations[np.argsort(along, kind="stable")], len(stations) * (count // 2) // count
+    return patches(places, order[:cut], size) + patches(places, order[cut:], size)
+
+
+def with_overlap(ties: sparse.csr_array, cores: list[Index]) -> list[Index]:
+    """Each core with the stations whose pull reaches it. A pull fades over √weight ties."""
+    lengths = ties.copy()
+    lengths.data = np.maximum(lengths.data**-0.5, _OVERLAP / 200)
+    reached = (
+        dijkstra(lengths, directed=False, indices=core, limit=_OVERLAP, min_only=True) for core in cores
+    )
+    return [np.flatnonzero(np.isfinite(distance)) for distance in reached]

@@ -1,0 +1,79 @@
+"""A survey arranged by sounding, from which tiles are cut."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from slingram.errors import InputError
+from slingram.forward.layered import distinct_coils
+from slingram.inversion.data import Data
+from slingram.inversion.faults import Faults
+from slingram.inversion.problem import Array, Index
+from slingram.inversion.soundings.known import Known
+from slingram.inversion.soundings.layering import Layering
+from slingram.inversion.soundings.tile import Tile
+
+_MOST_SLOTS = 30_000_000  # stations × the readings of the fullest
+
+
+class Tiling:
+    """`rows` (stations, readings) holds the survey's rows at each station, padded with −1."""
+
+    def __init__(self, data: Data, known: Known) -> None:
+        self.data, self._known, station = data, known, data.survey.station_index
+        self._sizes = np.bincount(station)
+        if len(self._sizes) * self._sizes.max() > max(_MOST_SLOTS, 2 * len(station)):
+            name = data.survey.stations["station"][self._sizes.argmax()]
+            raise InputError(
+                f"station {name} has {self._sizes.max():,} readings, far more than the others; average them"
+            )
+        self.rows = np.full((len(self._sizes), self._sizes.max()), -1)
+        self.rows[np.arange(self.rows.shape[1]) < self._sizes[:, None]] = np.argsort(station, kind="stable")
+        self._coils, self._coil = distinct_coils(data.survey.table)
+        inphase, quadrature = (np.isfinite(part).any() for part in data.observed.T)
+        self.parts = slice(0 if inphase else 1, 2 if quadrature else 1)
+
+    def corrected(self, gain: Array, added: Array) -> None:
+        """Take known faults of the meter out of all later tiles."""
+        data = self.data
+        self.data = replace(data, observed=(data.observed - added) / gain, errors=data.errors / abs(gain))
+
+    def rows_of(self, stations: Index) -> Index:
+        return self.rows[stations, : self._sizes[stations].max()]
+
+    def tile(
+        self,
+        stations: Index,
+        layering: Layering,
+        ties: sparse.csr_array | None,
+        weight: float | None,
+        widening: Array | None = None,
+        faults: Faults | None = None,
+    ) -> Tile:
+        """`widening` fixes each class's factor on its errors. With `faults`, the tile solves for them."""
+        data, known, rows = self.data, self._known, self.rows_of(stations)
+        take = 2 * rows[..., None] + np.arange(2)[self.parts]
+        slots, coils = self._coil[rows], self._coils
+        if len(coils) > 100:
+            used, slots = np.unique(slots, return_inverse=True)
+            coils = coils.iloc[used].reset_index(drop=True)
+        classes, errors = data.classes.ravel()[take], data.errors.ravel()[take]
+        nuisance, terms = (None, np.empty(0, np.intp)) if faults is None else faults.nuisance(take.ravel())
+        return Tile(
+            layering,
+            coils,
+            np.where(rows < 0, -1, slots),
+            self.parts,
+            np.where(take < 0, np.nan, data.observed.ravel()[take]),
+            errors if widening is None else errors * widening[classes],
+            classes,
+            known.conductivity[stations],
+            None if known.bottoms is None else known.bottoms[stations],
+            None if ties is None else ties[stations][:, stations].tocoo(),
+            nuisance,
+            terms,
+            data.conductivity,
+            weight,
+            widening is None,
+        )
