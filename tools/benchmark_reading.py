@@ -36,7 +36,7 @@ def make(folder: Path, soundings: int) -> None:
 
 
 def run(job: str, folder: Path) -> tuple[float, float, float]:
-    """Seconds, CPU seconds, and the process's peak in GiB, which includes the survey that a job starts from."""
+    """Seconds, CPU seconds, and the peak in GiB, which includes the survey that a job starts from."""
     survey = slingram.read(folder / "wide.csv") if "read" not in job else None
     steps = slingram.Processing(despike=5, gps_lag="auto", crossover_errors=True, split_lines=True, smooth=2)
     _ = slingram.read  # imports are not timed

@@ -1,6 +1,7 @@
 """From a column of text to numbers or labels."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,6 +14,7 @@ _MISSING = pa.array(["", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "null", "no
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$"
 _BLANKS = " \t\r\n\xa0\u202f\u2009\u200b\u3000\ufeff\0\x1a"
 _GROUP_GAP = "[ \xa0\u202f\u2009'’_]"
+_AMBIGUOUS = "may have a decimal comma or set off thousands; give --decimal comma or --decimal point"
 
 # Text that a spreadsheet would run as a formula is written after an apostrophe, which reading takes off.
 FORMULA = r"'*[=+\-@\t\r]"
@@ -82,14 +84,15 @@ def _tidy(column: pa.ChunkedArray, decimal: str | None) -> pa.ChunkedArray:
     text = pc.ascii_lower(pc.utf8_trim(column, _BLANKS))
     text = pc.if_else(pc.is_in(text, _MISSING), None, text)
     if _any(text, r"[^-+0-9.,e]"):
-        text = pc.replace_substring_regex(text, "[−–]", "-")
+        text = pc.replace_substring_regex(
+            pc.utf8_normalize(text, "NFKC") if _any(text, "[０-９]") else text, "[−–]", "-"
+        )
         text = pc.replace_substring_regex(text, r"^'|^=\"(.*)\"$", r"\1")  # a number stored as text
         text = pc.replace_substring_regex(text, r"(\d)d([+-]?\d+)$", r"\1e\2")
         gapped = pc.match_substring_regex(text, rf"^[+-]?\d{{1,3}}({_GROUP_GAP}\d{{3}})+([.,]\d*)?$")
         text = pc.if_else(gapped, pc.replace_substring_regex(text, _GROUP_GAP, ""), text)
     if decimal is None:
-        _refuse(column, pc.match_substring_regex(text, _grouped(",")), "may have a decimal comma or set off "
-                "thousands; say which is the decimal mark with --decimal comma or --decimal point")  # fmt: skip
+        _refuse(column, pc.match_substring_regex(text, _grouped(",")), _AMBIGUOUS)
     mark = decimal or "."
     other = "," if mark == "." else "."
     if _any(text, rf"\{other}"):
@@ -130,6 +133,8 @@ def to_labels(column: pa.ChunkedArray) -> pd.Categorical:
     names = pc.utf8_trim(coded.dictionary, _BLANKS)
     if _any(names, "^'"):
         names = pc.replace_substring_regex(names, f"^'({FORMULA})", r"\1")
+    if _any(names, r"\p{M}"):  # an accent may be typed as a character of its own
+        names = pa.array([unicodedata.normalize("NFC", name) for name in names.to_pylist()], pa.string())
     merged = pc.dictionary_encode(pc.if_else(pc.equal(names, ""), None, names))
     codes = pc.fill_null(merged.indices.take(coded.indices), -1).to_numpy()
     return pd.Categorical.from_codes(codes, pd.Index(merged.dictionary.to_pandas()))

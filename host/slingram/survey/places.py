@@ -92,6 +92,9 @@ def _time(table: Table, source: Source, name: str, standard: bool) -> dict[str, 
         if unit(name).startswith("hhmmss"):
             seconds = times.past_midnight(seconds // 1e4 * 3600 + seconds % 1e4 // 100 * 60 + seconds % 100)
         clock = seconds
+        if not unit(name) and times.are_serial_dates(seconds):
+            source.note(f"{name} was taken as a spreadsheet's days since 1900; a header can say '(s)'")
+            clock = times.from_serial_dates(seconds)
         has_hours = any(str(cell).count(":") == 2 for cell in column.slice(0, 64).to_pylist())
         if not standard and has_hours and (day := table.find("date")):
             dates = times.read_times(table.columns[day], table.decimal, source.note)

@@ -214,6 +214,9 @@ def _open_table(source: Source, columns: Mapping[str, str], sheet: str | None, d
         if key(header) not in map(key, table.names) and not source.shared:
             table.refuse(f"--column: there is no column {header!r} among {listed}")
     names = renamed(table.names)
+    for old, new in zip(table.names, names, strict=True):
+        if new != old:
+            table.unique(old)
     if not is_header(table.names):
         table.refuse(f"{_UNKNOWN}. The columns are {listed}")
     if len(set(names)) < len(names):

@@ -1,7 +1,7 @@
 """Gather the rows under a header into a `Table`: one by one, or through pyarrow where they are regular."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import pyarrow.csv
 from numpy.typing import NDArray
 
 from slingram.errors import InputError
-from slingram.survey.cells import trim
+from slingram.survey.cells import shown, trim
 from slingram.survey.decoding import FilePath
 from slingram.survey.table import Table, key
 
@@ -23,6 +23,9 @@ _BATCH_CELLS = 400_000
 _ASIDE = r"(?i)^\s*(#|%|/|\\|(line|tie)(\s|$))"
 _STARTS_ASIDE = re.compile(_ASIDE)
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?")
+_SUMMARY = re.compile(
+    r"(?i)((grand )?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|st\w*\.? ?dev)[.:]?"
+)
 _FREE_TEXT = ("note", "notes", "remark", "remarks", "comment", "comments")
 
 
@@ -53,6 +56,27 @@ def is_aside(row: list[str], width: int) -> bool:
     return trim(row[0]) in ("#", "%", "/", "//") or len(row) < width or not any(map(is_number, row[1:]))
 
 
+def _may_be_footer(row: list[str], width: int) -> bool:
+    """A spreadsheet's total or mean, or a lone remark in a table of several columns."""
+    filled = list(filter(None, map(trim, row)))
+    if not filled or is_number(filled[0]):
+        return False
+    return bool(_SUMMARY.fullmatch(filled[0])) or (len(filled) == 1 and width > 2 and bool(trim(row[0])))
+
+
+def _above_footer(rows: Iterable[Row], width: int, footer: list[Row]) -> Iterator[Row]:
+    """The rows that are not empty, less those that end the table as its footer, which stay in `footer`."""
+    for line, row in rows:
+        if row and row[0][:1].isdigit() and len(row) > 1 and not footer:
+            yield line, row
+        elif _may_be_footer(row, width) and not is_aside(row, width):
+            footer.append((line, row))
+        elif trim("".join(row)):
+            yield from footer
+            footer.clear()
+            yield line, row
+
+
 def gather(shape: Shape, rows: Iterable[Row]) -> Table:
     """Take rows of any length, with comments, empty rows and repeated headers among them."""
     width = len(shape.names)
@@ -69,9 +93,8 @@ def gather(shape: Shape, rows: Iterable[Row]) -> Table:
 
     header = [key(name) for name in shape.header]
     first = trim(shape.header[0]).casefold()
-    for line, row in rows:
-        if not trim("".join(row)):
-            continue
+    footer: list[Row] = []
+    for line, row in _above_footer(rows, width, footer):
         if trim(row[0]).casefold() == first and _repeats(row, header):
             continue
         if is_aside(row, shape.usual_width):
@@ -87,6 +110,9 @@ def gather(shape: Shape, rows: Iterable[Row]) -> Table:
     flush()
     table = _table(shape, [pa.chunked_array(chunk, pa.string()) for chunk in chunks], np.array(lines, int))
     table.asides = asides
+    if footer:
+        text = shown(" ".join(filter(None, map(trim, footer[0][1]))))
+        table.notes.append(f"from line {footer[0][0]} on, {text} was taken for a footer and not read")
     if short:
         more = f" and {len(short) - 1:,} more" if len(short) > 1 else ""
         table.notes.append(f"line {short[0]}{more} ended early; the cells that are missing count as empty")
@@ -149,12 +175,14 @@ def gather_quickly(shape: Shape, encoding: str, separator: str) -> Table | None:
         lines = lines[filled]
         for number, column in enumerate(columns):
             columns[number] = column.filter(filled)
+    if len(lines) and _may_be_footer([column[-1].as_py() or "" for column in columns], len(shape.names)):
+        return None
     columns += [pa.chunked_array([pa.nulls(len(lines), pa.string())])] * (len(shape.names) - len(columns))
     return _table(shape, columns, lines)
 
 
 def _has_stray_quote(column: pa.ChunkedArray) -> bool:
-    """A line end inside a cell, where an unclosed quotation mark may have swallowed rows, or a padded quote."""
+    """A line end inside a cell, where an unclosed quote may have swallowed rows, or a padded quote."""
     for chunk in column.chunks:
         text = chunk.buffers()[2]
         if text is not None and any(mark in text.to_pybytes() for mark in (b"\n", b"\r", b' "')):
@@ -164,11 +192,11 @@ def _has_stray_quote(column: pa.ChunkedArray) -> bool:
 
 def _table(shape: Shape, columns: list[pa.ChunkedArray], lines: NDArray[np.integer]) -> Table:
     named: dict[str, pa.ChunkedArray] = {}
+    twins = []
     for number, (name, column) in enumerate(zip(shape.names, columns, strict=True), 1):
         if name in named:
-            if named[name].equals(column):
-                continue
-            raise InputError(f"two columns are called {name!r}", shape.path, shape.header_line)
-        if name or pc.any(pc.match_substring_regex(column, r"\S")).as_py():
+            if not named[name].equals(column):
+                twins.append((name, column))
+        elif name or pc.any(pc.match_substring_regex(column, r"\S")).as_py():
             named[name or f"column {number}"] = column
-    return Table(shape.path, named, lines, shape.header_line, shape.decimal)
+    return Table(shape.path, named, lines, shape.header_line, shape.decimal, twins=twins)

@@ -1,6 +1,7 @@
 """`Source`: one file being read, with what the user said about it and what had to be assumed."""
 
 import math
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
@@ -23,7 +24,11 @@ LIMITS = {"height": (0.0, 1e4), "spacing": (1e-3, 1e4), "frequency": (1e-3, 1e10
 
 def orientation_of(word: str) -> str | None:
     """HCP, VCP or PRP for a vendor's word. A bare "vertical" or "horizontal" describes the dipoles."""
-    plain = "".join(filter(str.isalnum, word.casefold())).removesuffix("s").removesuffix("dipole")
+    plain = (
+        "".join(filter(str.isalnum, unicodedata.normalize("NFKC", word).casefold()))
+        .removesuffix("s")
+        .removesuffix("dipole")
+    )
     return next((name for name, words in ORIENTATION_WORDS.items() if plain in words), None)
 
 

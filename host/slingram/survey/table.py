@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import count
 from typing import NoReturn, TypeVar
 
 import numpy as np
@@ -39,7 +40,8 @@ class Table:
     """Columns by their names as written. Converting a column takes it out, which frees its text.
 
     `title` holds the lines above the header. `asides` holds the comments and headings among the rows, each
-    with the number of rows before it. `notes` say what was assumed in reading.
+    with the number of rows before it. `notes` say what was assumed in reading. `twins` are columns that
+    repeat an earlier one's name, which is refused only if a reader asks for that name.
     """
 
     path: FilePath
@@ -50,6 +52,7 @@ class Table:
     title: list[str] = field(default_factory=list)
     asides: list[tuple[int, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    twins: list[tuple[str, pa.ChunkedArray]] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -67,8 +70,14 @@ class Table:
             if len(found) > 1 and not exact:
                 self.refuse(f"the columns {found[0]!r} and {found[1]!r} both mean {spelling}")
             if found:
-                return (exact or found)[0]
+                return self.unique((exact or found)[0])
         return None
+
+    def unique(self, name: str) -> str:
+        """The name, unless two columns have it."""
+        if any(name == twin for twin, _ in self.twins):
+            self.refuse(f"two columns are called {name!r}")
+        return name
 
     def require(self, *spellings: str) -> str:
         """As `find`, but a table without the column is refused."""
@@ -84,12 +93,15 @@ class Table:
 
     def rest(self) -> dict[str, NDArray[np.number] | pd.Categorical]:
         """Take all remaining columns, each as numbers or as labels."""
+        while self.twins:
+            name, column = self.twins.pop(0)
+            self.columns[next(f"{name} {n}" for n in count(2) if f"{name} {n}" not in self.columns)] = column
         return {name: cells.to_values(self.columns.pop(name), self.decimal) for name in self.names}
 
     def take(self, name: str, convert: Callable[[pa.ChunkedArray], T]) -> T:
         """Take a column through a function that may raise `CellError`."""
         try:
-            return convert(self.columns.pop(name))
+            return convert(self.columns.pop(self.unique(name)))
         except cells.CellError as error:
             self.refuse(f"{name}: {error}", error.row)
         finally:

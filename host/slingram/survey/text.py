@@ -258,7 +258,10 @@ def _shape(
     first = next((number for number, (_, row) in enumerate(sample) if any(map(cells.trim, row))), 0)
     if sample and _are_units(sample[first][1]):
         units = chain((cells.trim(cell).strip("()[]- ") for cell in sample[first][1]), [""] * len(names))
-        names = [f"{name} ({word})" if word else name for name, word in zip(names, units, strict=False)]
+        names = [
+            f"{name} ({word})" if word and not unit(name) else name
+            for name, word in zip(names, units, strict=False)
+        ]
         skip, sample = sample[first][0], sample[first + 1 :]
     data = [row for _, row in sample if any(map(cells.trim, row)) and not is_aside(row, len(names))]
     widths = Counter(min(len(row), len(names)) for row in data)

@@ -88,6 +88,18 @@ def _year_first(words: pd.Series, note: Callable[[str], None]) -> pd.Series:
     return (year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + rest).fillna(words)
 
 
+def are_serial_dates(numbers: NDArray[np.float64]) -> bool:
+    """Whether numbers are days from 1982 to 2064: as seconds, they would step faster than any meter reads."""
+    known = np.unique(numbers[:2000][np.isfinite(numbers[:2000])])
+    inside = len(known) > 1 and np.nanmin(numbers) > 3e4 and np.nanmax(numbers) < 6e4
+    return bool(inside and np.quantile(np.diff(known), 0.5, method="lower") < 2e-3)
+
+
+def from_serial_dates(days: NDArray[np.float64]) -> NDArray[np.datetime64]:
+    """Excel counts from the last day but one of 1899, since it takes 1900 for a leap year."""
+    return on_dates(np.array(["1899-12-30"], "datetime64[D]"), np.round(days * DAY, 3))
+
+
 def on_dates(dates: NDArray[np.datetime64], seconds: NDArray[np.float64]) -> NDArray[np.datetime64]:
     """Seconds counted from the start of each date."""
     return dates.astype("datetime64[D]") + np.round(seconds * 1e6).astype("timedelta64[us]")

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from slingram.survey import recording
-from slingram.survey import recording
 from slingram.survey.formats import (
     cmd,
     dualem,
@@ -38,7 +37,6 @@ class LogFormat(NamedTuple):
 
 
 LOGS = (
-    LogFormat("Slingram recording", recording.is_recording, recording.read_recording),
     LogFormat("Slingram recording", recording.is_recording, recording.read_recording),
     LogFormat("Geonics R31", geonics_raw.is_r31, geonics_raw.read_r31),
     LogFormat("Geonics N38", geonics_raw.is_n38, geonics_raw.read_n38),

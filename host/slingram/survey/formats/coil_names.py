@@ -39,7 +39,7 @@ def _number(text: str | None) -> float | None:
 
 
 def parse_name(name: str) -> tuple[Coil, str] | None:
-    """The coil pair and the quantity ("" for conductivity, "inph", "quad" or "err"); None for other columns."""
+    """The coil pair and the quantity: "" for conductivity, "inph", "quad" or "err"."""
     if len(name) > 80:
         return None
     plain = unicodedata.normalize("NFKC", name).casefold()

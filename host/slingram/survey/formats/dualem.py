@@ -70,7 +70,7 @@ def _channels(readings: Readings, source: Source) -> list[Channel]:
                 saturated = np.isclose(np.abs(values), limit, rtol=5e-5, atol=0)
                 if saturated.any():
                     source.note(
-                        f"{saturated.sum():,} saturated {name} values of {orientation} {spacing:g} m are empty"
+                        f"{orientation} {spacing:g} m: {saturated.sum():,} saturated {name} values are empty"
                     )
                 setattr(channel, name, scale * np.where(saturated, np.nan, values))
         channels.append(channel)

@@ -20,7 +20,7 @@ def is_promis(names: list[str]) -> bool:
 
 
 def read_promis(table: Table, source: Source) -> pd.DataFrame:
-    """The vertical field is the reading. The horizontal fields travel along, since their sign is not known."""
+    """The vertical field is the reading. The horizontal ones travel along, since their sign is not known."""
     meter = source.meter("promis")
     frame = pd.DataFrame({name: measure(table, table.require(f"{name} Rx"), METRES) for name in "xy"})
     source.note("x and y are the receiver's: the file does not say on which side the transmitter stood")

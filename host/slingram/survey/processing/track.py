@@ -130,7 +130,7 @@ def _filled(seconds: Array) -> Array:
 
 
 def spread(differences: Array) -> float:
-    """The standard deviation about zero, unmoved by outliers; by the mean where rounding zeroes the median."""
+    """The standard deviation about zero, unmoved by outliers; by the mean if rounding zeroes the median."""
     sizes = np.abs(differences)
     return float(1.4826 * np.median(sizes) or 1.2533 * sizes.mean()) if len(sizes) else 0.0
 
