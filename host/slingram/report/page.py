@@ -4,6 +4,7 @@ import base64
 import io
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 
 import jinja2
 import numpy as np
@@ -18,7 +19,7 @@ from slingram.report.figures.scale import Scale
 from slingram.report.parts import Chapter, Panel, Part, Plate, Points, Table
 from slingram.report.wording import number
 
-PICTURE_BYTES = 6_000_000  # of all pictures together; base64 adds a third, which keeps the page under 10 MB
+_PAGE_BYTES = 9_500_000
 _KICKER = "Electromagnetic induction survey"
 _LARGEST_PICTURE = 160_000
 _MOST_ROWS, _MOST_CHARACTERS = 300, 3000  # of any one list or table, and of any one text
@@ -56,7 +57,6 @@ def render(
     and `kicker` stands above the title.
     """
     plates = [part for chapter in chapters for part in chapter.parts if isinstance(part, Plate)]
-    allowance = min(PICTURE_BYTES // max(sum(len(plate.panels) for plate in plates), 1), _LARGEST_PICTURE)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("slingram.report"),
         autoescape=True,
@@ -65,12 +65,12 @@ def render(
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "embedded": lambda image: _embedded(image, allowance),
         "ramp": _ramp,
         "kind": lambda part: type(part).__name__,
         "brief": lambda text: text if len(text) <= _MOST_CHARACTERS else text[:_MOST_CHARACTERS] + "…",
     }
-    page = environment.get_template("report.html").render(
+    fill = partial(
+        environment.get_template("report.html").render,
         title=title,
         kicker=kicker,
         figures=headlines,
@@ -83,7 +83,10 @@ def render(
         version=__version__,
         today=date.today().isoformat(),
     )
-    return page.encode(errors="replace")
+    # The pictures share what the text leaves, less the quarter that base64 takes.
+    room = _PAGE_BYTES - len(fill(embedded=lambda _: "").encode(errors="replace"))
+    allowance = min(room * 3 // 4 // max(sum(len(plate.panels) for plate in plates), 1), _LARGEST_PICTURE)
+    return fill(embedded=partial(_embedded, allowance=allowance)).encode(errors="replace")
 
 
 def chapter_of(extra: Extra) -> Chapter:

@@ -35,6 +35,12 @@ class Plate:
     scale: Scale | None = None
     legend: Legend = ()
 
+    @property
+    def shared_legend(self) -> Legend:
+        """The legend that every panel has, which is then shown once."""
+        legends = {tuple(panel.legend) for panel in self.panels}
+        return legends.pop() if len(legends) == 1 else ()
+
 
 @dataclass(frozen=True)
 class Table:

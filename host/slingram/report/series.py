@@ -8,6 +8,7 @@ import pandas as pd
 
 from slingram.report.geometry.layout import split
 from slingram.report.geometry.raster import Floats, Indices
+from slingram.report.wording import between
 from slingram.survey.model import Survey
 from slingram_shared.lin import ppm_per_conductivity
 
@@ -34,13 +35,14 @@ def apparent(quadrature_ppm: Floats, spacing: Any, frequency: Any) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """The survey's `rows` for one channel at one height, which is their median where it `varies`."""
+    """The survey's `rows` for one channel at one height, or from `lowest` to `highest` around it."""
 
     orientation: str
     spacing: float
     frequency: float
     height: float
-    varies: bool
+    lowest: float
+    highest: float
     rows: Indices
 
     @property
@@ -51,7 +53,7 @@ class Series:
     @property
     def level(self) -> str:
         """The height, in words."""
-        return f"at {'about ' * self.varies}{self.height:.3g} m"
+        return f"at {between(self.lowest, self.highest, 3)} m"
 
     @property
     def name(self) -> str:
@@ -63,16 +65,16 @@ class Series:
         return apparent(quadrature_ppm, self.spacing, self.frequency)
 
 
-def series_of(survey: Survey) -> list[Series]:
+def series_of(survey: Survey, *, by_height: bool = True) -> list[Series]:
     """Ordered by orientation, spacing, frequency and height. Every row is in exactly one."""
     heights, found = survey.column("height"), []
     for channel, rows in zip(survey.channels.itertuples(), split(survey.channel_index), strict=True):
         geometry = str(channel.orientation), float(channel.spacing), float(channel.frequency)
-        level, distinct = pd.factorize(heights[rows])
+        level, distinct = pd.factorize(heights[rows] * by_height)
         if len(distinct) > _MOST_HEIGHTS:  # a station's lowest reading, its second lowest, and so on
             stations = pd.Series(heights[rows]).groupby(survey.station_index[rows])
             level = stations.rank(method="dense").to_numpy(dtype=np.intp) - 1
         for part in split(level):
             own = heights[rows[part]]
-            found.append(Series(*geometry, float(np.median(own)), bool(np.ptp(own)), rows[part]))
+            found.append(Series(*geometry, float(np.median(own)), own.min(), own.max(), rows[part]))
     return sorted(found, key=lambda one: (one.orientation, one.spacing, one.frequency, one.height))

@@ -26,8 +26,8 @@ class View:
 
     @cached_property
     def series(self) -> list[Series]:
-        """The readings by channel and height."""
-        return series_of(self.survey)
+        """The readings by channel and height. In a lone sounding, height is an axis and makes no series."""
+        return series_of(self.survey, by_height=self.layout.kind != "soundings")
 
     @cached_property
     def with_quadrature(self) -> list[Series]:

@@ -1,5 +1,7 @@
 """Results of every shape, made without an inversion: a known ground, and readings that follow it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -66,6 +68,17 @@ def walked(lines=12, per_line=80, *, apart=3.0, jitter=0.1, origin=(0.0, 0.0)):
     return origin[0] + x + noise[0], origin[1] + apart * line + noise[1]
 
 
+def buried_block():
+    """A 3D result on a grid of its own: 5 ohm-m at x 13 to 17, y 1 to 4 and 1 to 2.5 m down, in 100 ohm-m."""
+    x, y = (values.ravel() for values in np.meshgrid(np.arange(-1.5, 21), np.arange(-1.5, 14)))
+    top = np.tile([0, 0.5, 1, 1.5, 2, 2.5, 3.5, 5], (len(x), 1))
+    inside = ((abs(x - 15) < 2) & (abs(y - 2.5) < 1.6))[:, None] & (top >= 1) & (top < 2.5)
+    cells = Cells(
+        pd.DataFrame({"x": x, "y": y, "doi": 3.0}), top, {"resistivity": np.where(inside, 5.0, 100)}
+    )
+    return replace(result_at(*walked(5, 40), coils=COILS[:2], dim=3), cells=cells)
+
+
 _STEPS = np.arange(60.0)
 _LINE = np.repeat(["north", "south"], 30)
 _FIELD = walked(origin=(500_000, 5_700_000))
@@ -87,8 +100,9 @@ SHAPES = {
     "no positions": ("lines", lambda: result_at(np.zeros(20), appraised=False)),
     "broadband": ("lines", lambda: result_at(_STEPS, coils=_BROADBAND, inphase=True)),
     "2D": ("lines", lambda: result_at(_STEPS % 30, _STEPS // 30 * 9, dim=2, line=_LINE, offsets=True)),
-    "area": ("area", lambda: result_at(*_FIELD, crs="EPSG:32630", elevation=20 + _FIELD[0] % 1000 / 20)),
+    "area": ("area", lambda: result_at(*_FIELD, crs="EPSG:32630", elevation=20 + (_FIELD[0] - 500_000) / 20)),
     "sharp area": ("area", lambda: result_at(*walked(), sharp=True, layers=2, coils=COILS[:3])),
+    "3D": ("area", buried_block),
     "line in time": ("lines", lambda: result_at(_STEPS % 20, epoch=np.repeat(["March", "April", "May"], 20))),
     "area in time": (
         "area",

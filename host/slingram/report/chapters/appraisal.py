@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from slingram.report.chapters.ground import Ground
+from slingram.report.chapters.ground import DEPTH_COLOURS, Ground
 from slingram.report.figures.scale import Scale
 from slingram.report.geometry import layers
 from slingram.report.parts import Part, Plate
@@ -22,7 +22,7 @@ _FIELDS = {
     "resolution": (
         "Resolution (diagonal of the resolution matrix)",
         "magma_r",
-        "Resolution: 1 means that the readings fix a cell on its own; 0.1, only the average of about ten cells.",
+        "Resolution: at 1 the readings fix a cell on its own; at 0.1, only the average of about ten cells.",
     ),
 }
 
@@ -40,7 +40,7 @@ def parts(ground: Ground) -> Iterator[Part]:
             "say little: the model there shows the starting value and the smoothing, not the ground."
         )
     if ground.layout.kind == "area" and len(doi):
-        panels = [ground.column_map("Depth of investigation", ground.doi, "Depth (m)", "Blues")]
+        panels = [ground.column_map("Depth of investigation", ground.doi, "Depth (m)", DEPTH_COLOURS)]
         yield Plate("Depth of investigation across the survey.", panels)
     for field, (label, colours, caption) in _FIELDS.items():
         if field not in ground.cells.fields:

@@ -24,8 +24,8 @@ def parts(view: View, ground: Ground) -> Iterator[Part]:
     if view.with_quadrature:
         yield (
             "Apparent conductivity is the quadrature reading scaled by the low-induction-number formula. "
-            "It is an average over depth, falls as the coils are lifted, and understates very conductive ground. "
-            "A meter's display may differ by its maker's calibration."
+            "It is an average over depth, falls as the coils are lifted, and understates very conductive "
+            "ground. A meter's display may differ by its maker's calibration."
         )
         draw = {"area": _maps, "lines": _profiles, "soundings": _soundings}[view.layout.kind]
         yield from draw(view, ground)

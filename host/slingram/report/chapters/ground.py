@@ -20,6 +20,7 @@ from slingram.report.parts import Legend, Panel
 
 DOI_LINE = (INK, "Depth of investigation; the model is faded below it", "dash")
 DOI_PATCH = (UNSEEN, "Below the depth of investigation", "patch")
+DEPTH_COLOURS = "cividis_r"  # has no white, which stands for ground not surveyed
 
 _MOST_LOGS = 8
 
@@ -43,7 +44,7 @@ class Ground:
     @cached_property
     def cuts(self) -> list[Cut]:
         """The sections shown."""
-        return cuts_of(self.cells, self.layout)
+        return cuts_of(self.cells, self.layout, self.dim)
 
     @property
     def doi_legend(self) -> Legend:

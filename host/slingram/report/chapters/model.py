@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from slingram.report.chapters.ground import DOI_PATCH, Ground
+from slingram.report.chapters.ground import DEPTH_COLOURS, DOI_PATCH, Ground
 from slingram.report.figures.canvas import INK, MUTED, picture
 from slingram.report.figures.maps import extent_of, mark, plan_axes
 from slingram.report.figures.scale import Scale
@@ -45,7 +45,7 @@ def _slices(ground: Ground) -> Iterator[Part]:
     yield Plate(caption, panels, ground.scale, [DOI_PATCH] * masked)
     if layers.boundaries_vary(cells):
         panels = [
-            ground.column_map(f"Base of layer {layer}", cells.top[:, layer], "Depth (m)", "Blues")
+            ground.column_map(f"Base of layer {layer}", cells.top[:, layer], "Depth (m)", DEPTH_COLOURS)
             for layer in range(1, min(cells.top.shape[1], 7))
         ]
         yield Plate("Depth to each boundary.", panels)
@@ -59,7 +59,8 @@ def _sections(ground: Ground) -> Iterator[Part]:
     if cuts[0].axis == ORDER:
         caption += " The survey has no positions, so its soundings stand side by side in their order."
     elif not tracks:
-        caption += " They are cut through the interpolated model, along the lines on the plan."
+        caption += " They are cut through the interpolated model, along the lines on the plan"
+        caption += ", and cross at its strongest anomaly." if ground.dim == 3 else "."
     elif ground.dim == 1:
         caption += " Each column is a layered model of one sounding; soundings at one place are averaged."
     if len(tracks) > len(cuts):

@@ -64,14 +64,17 @@ def _survey(view: View) -> str:
     epochs = f", in {len(layout.epochs)} epochs" * (len(layout.epochs) > 1)
     pairs = {(one.orientation, one.spacing) for one in view.series}
     orientations = listed(sorted({orientation for orientation, _ in pairs}))
-    spacings, heights = [spacing for _, spacing in pairs], [one.height for one in view.series]
+    spacings, heights = [spacing for _, spacing in pairs], view.survey.column("height")
     frequencies = {one.frequency / 1000 for one in view.series}
     at = f"{between(min(frequencies), max(frequencies), 4)} kHz"
     at = at if len(frequencies) == 1 else f"{len(frequencies)} frequencies from {at}"
-    held = f"{between(min(heights), max(heights), 3)} m above the ground" if max(heights) else "on the ground"
+    held = (
+        f"{between(heights.min(), heights.max(), 3)} m above the ground" if heights.any() else "on the ground"
+    )
+    apart = between(min(spacings), max(spacings), 3)
     return (
         f"The survey has {counted(view.station_count, 'sounding')}{where}{epochs}. It was read with "
-        f"{counted(len(pairs), 'coil pair')} ({orientations}, {between(min(spacings), max(spacings), 3)} m apart) "
+        f"{counted(len(pairs), 'coil pair')} ({orientations}, {apart} m apart) "
         f"at {at}, {held}, and inverted for {_METHODS[view.result.dim]}."
     )
 
@@ -86,10 +89,11 @@ def _ground(ground: Ground) -> str:
     (low, high), cells = _range(ground), ground.sample
     text = f"Most of the ground that it sees has a conductivity of {between(low, high)} mS/m "
     text += f"(a resistivity of {between(1000 / high, 1000 / low)} ohm-m)."
-    if deepest := ground.slice_layers(2)[-1]:
+    if (deepest := int((layers.seen(cells).mean(axis=0) > 0.5).sum()) - 1) > 0:
         top, bottom = np.median(layers.conductivity(cells.resistivity[:, [0, deepest]]), axis=0)
         depth = number(np.median(cells.top[:, deepest]), 2)
-        text += f" The median is {number(top, 2)} mS/m at the surface and {number(bottom, 2)} mS/m from {depth} m down."
+        text += f" The median is {number(top, 2)} mS/m at the surface, and {number(bottom, 2)} mS/m "
+        text += f"in the layer that starts {depth} m down."
     if np.isfinite(ground.doi).any():
         text += (
             f" The readings say little about the ground below about {number(np.nanmedian(ground.doi), 2)} m."

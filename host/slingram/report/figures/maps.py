@@ -33,7 +33,8 @@ def plan_axes(extent: Extent, projected: bool, across: int | None = None) -> tup
         axes.yaxis.set_major_locator(
             MaxNLocator(max(int(height / 0.8), 1), steps=[1, 2, 2.5, 5, 10], min_n_ticks=1)
         )
-        axes.tick_params(axis="y", labelrotation=90, labelrotation_mode="ytick")
+        for label in axes.get_yticklabels():
+            label.set(rotation=90, verticalalignment="center")
         axes.yaxis.set_label_coords(-0.3 / width, 0.5)
     return axes, across
 

@@ -28,7 +28,7 @@ def write_vtk(cells: Cells, layout: Layout, folder: Path) -> None:
             own = [track for track in layout.tracks if track.epoch == epoch]
             parts = [_curtain(cells, track, max(_MOST_COLUMNS // len(own), 2)) for track in own]
         elif layout.rasters:
-            parts = [_boxes(cells, columns, layout.rasters[epoch])]
+            parts = [_own_grid(cells) or _boxes(cells, columns, layout.rasters[epoch])]
         else:
             parts = [_posts(layers.take(cells, columns), floor / 10)]
         _write(parts, floor, folder / f"model{layout.suffix(epoch)}.vtu")
@@ -46,6 +46,28 @@ def _curtain(cells: Cells, track: Track, most: int) -> Footprints:
     fresh = np.column_stack([np.append(True, ~touch), np.ones(len(path), bool)])
     index = np.cumsum(fresh) - 1
     return strip.cells, means(corners, index), index.reshape(-1, 2)
+
+
+def _own_grid(cells: Cells) -> Footprints | None:
+    """A 3D model's own cells, if they lie on a rectangular grid at any azimuth."""
+    if "station" in cells.columns or "epoch" in cells.columns:
+        return None
+    points = places(cells.columns)
+    offsets = points - points[0]
+    east, north = offsets[np.argsort(np.hypot(*offsets.T))[1]]
+    turn = np.array([[east, -north], [north, east]]) / math.hypot(east, north)
+    (u, i), (v, j) = (np.unique(np.round(axis, 4), return_inverse=True) for axis in (offsets @ turn).T)
+    if min(len(u), len(v)) < 2 or len(u) * len(v) > 4 * len(points):
+        return None
+    stride = len(u) + 1
+    used, corners = np.unique((j * stride + i)[:, None] + [0, 1, stride + 1, stride], return_inverse=True)
+    plan = np.column_stack([_edges(u)[used % stride], _edges(v)[used // stride]])
+    return cells, points[0] + plan @ turn.T, corners.reshape(-1, 4)
+
+
+def _edges(centres: Floats) -> Floats:
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+    return (padded[:-1] + padded[1:]) / 2
 
 
 def _boxes(cells: Cells, columns: Indices, raster: Raster) -> Footprints:

@@ -9,7 +9,7 @@ from slingram.report.geometry import layers
 from slingram.report.geometry.layout import Layout, spread
 from slingram.report.geometry.raster import Floats
 from slingram.report.geometry.strip import average, blend
-from slingram.report.geometry.track import Track, principal, principal_axes
+from slingram.report.geometry.track import Track, places, principal, principal_axes
 
 _MOST_LINES = 10
 
@@ -45,8 +45,12 @@ def shown_tracks(layout: Layout, most: int = _MOST_LINES) -> list[int]:
     return [kept[place] for place in spread(len(kept), most)]
 
 
-def cuts_of(cells: Cells, layout: Layout) -> list[Cut]:
-    """The sections to draw. Those across an area are of its first epoch."""
+def cuts_of(cells: Cells, layout: Layout, dim: int) -> list[Cut]:
+    """The sections to draw.
+
+    Those across an area are of its first epoch. They cross in its middle, or in a 3D model at the strongest
+    anomaly; among soundings that would be a stray reading as often as not.
+    """
     if layout.tracks:
         chosen = [layout.tracks[place] for place in shown_tracks(layout)]
         lines = list(dict.fromkeys(track.line for track in chosen))
@@ -68,7 +72,8 @@ def cuts_of(cells: Cells, layout: Layout) -> list[Cut]:
     directions, lengths = principal_axes(ground), principal(ground).std(axis=0)
     if lengths[0] < 1.15 * lengths[1] or np.abs(directions).max() > 0.995:  # no direction of its own
         directions = np.eye(2)
-    middle = ground[np.argmin(np.hypot(*(ground - ground.mean(axis=0)).T))]
+    wanted = _strongest_anomaly(own) if dim == 3 else ground.mean(axis=0)
+    middle = ground[np.argmin(np.hypot(*(ground - wanted).T))]
     steps = np.arange(-sum(grid.shape), sum(grid.shape)) * grid.cell
     west, east, south, north = grid.extent
     found = []
@@ -81,3 +86,11 @@ def cuts_of(cells: Cells, layout: Layout) -> list[Cut]:
         title = ", ".join(filter(None, [f"{letter} to {letter}′", epoch_title(layout, 0)]))
         found.append(Cut(title, letter, section, steps[on] - steps[on][0], f"Distance from {letter} (m)"))
     return found
+
+
+def _strongest_anomaly(cells: Cells) -> Floats:
+    """x and y of the column that differs most from the median one; of equals, that nearest their middle."""
+    values, points = np.log(cells.resistivity), places(cells.columns)
+    strength = ((values - np.median(values, axis=0)) ** 2 * layers.seen(cells)).sum(axis=1)
+    strong = points[strength >= 0.95 * strength.max()]
+    return strong[np.argmin(np.hypot(*(strong - strong.mean(axis=0)).T))]

@@ -1,0 +1,149 @@
+"""The report, as a real browser shows it."""
+
+import os
+import re
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+from playwright.sync_api import sync_playwright
+from report.made_up import COILS, SHAPES, result_at
+
+import slingram
+from slingram.report.chapters import fit, overview
+from slingram.report.extras import Extra
+from slingram.report.figures.compare import compare_sections
+from slingram.report.page import page_of, render
+from slingram.report.parts import Chapter, Panel, Plate
+from slingram.report.view import View
+from slingram.survey.model import Step
+
+# A chapter that cannot be drawn only warns its user; here it must fail.
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+SMALL = result_at(np.arange(12.0), coils=COILS[:1], appraised=False)
+MARKUP = "<b id=ours>\"'</b></title></style><script>document.title=1</script>{{7*7}} $x^$ 東"
+
+# What each kind of survey must show, beyond what all do.
+EXPECTED = {
+    "one sounding": ["Conductivity against depth", "Uncertain by a factor of", "at 0 to 2 m"],
+    "one reading": ["No depth of investigation was estimated", "No offsets were solved for"],
+    "three soundings": ["Station 3"],
+    "line": ["60 soundings along 59 m", "−50.0 ± 8.0", "Uncertainty:", "Resolution:", "offsets included"],
+    "hill": ["by depth below the surface", "Plan of the survey"],
+    "there and back": ["160 soundings along 39."],
+    "bend": ["Layer 2 (half-space)"],
+    "two lines": ["in 2 lines", "Line 2 (B to B′)"],
+    "no positions": ["has no positions"],
+    "broadband": ["30 frequencies from 0.3 to 90 kHz"],
+    "2D": ["a 2D model", "Line south"],
+    "area": ["depth slices", "Below the depth of investigation", "EPSG:32630", "Each map has its own scale"],
+    "sharp area": ["Base of layer 1"],
+    "3D": ["a 3D model", "depth slices", "strongest anomaly"],
+    "line in time": ["since the first epoch (March)", "(−17%)"],
+    "area in time": ["Change in conductivity (%)", "Epoch 2"],
+    "sounding in time": ["Epoch 3"],
+}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture(scope="module")
+def show(browser):
+    """Open a file with no network. It may ask for nothing else, and every picture in it must decode."""
+    page, events = browser.new_context(offline=True).new_page(), []
+    page.on("request", lambda request: events.append(request.url))
+    page.on("console", lambda message: events.append(message.text))
+
+    def visit(path, width=1100):
+        events.clear()
+        page.set_viewport_size({"width": width, "height": 600})
+        page.goto(path.as_uri())
+        assert [event for event in events if not event.startswith("data:")] == [path.as_uri()]
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        return page
+
+    return visit
+
+
+def report(result, place, **options):
+    return slingram.save(result, place, **options) / "report.html"
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_kind_of_survey_gets_a_whole_report(show, tmp_path, shape):
+    page = show(report(SHAPES[shape][1](), tmp_path))
+    text = page.inner_text("body")
+    for words in [*EXPECTED[shape], "The height was not stated.", "despike", "field.dat"]:
+        assert words in text
+    assert not re.search(r"\b(nan|inf|None)\b", text)
+    chapters = ["Model", "Depth of investigation", "Data", "Fit", "Offsets", "Convergence"]
+    assert set(chapters) <= set(page.locator("h2").all_inner_texts())
+    assert page.locator("figure").count() >= 5
+
+
+def test_the_page_fits_a_phone_and_its_links_lead_to_their_chapters(show, tmp_path):
+    page = show(report(SMALL, tmp_path, title="North_field_" * 8), width=360)
+    page.get_by_role("link", name="Convergence").click()
+    assert page.locator(":target h2").inner_text() == "Convergence"
+
+
+def test_users_text_stays_text(show, tmp_path):
+    result = result_at(np.arange(24.0) % 6, np.arange(24) // 6 % 2 * 30, coils=COILS[:1], dim=2,
+                       line=np.tile(np.repeat([MARKUP, "b"], 6), 2), epoch=np.repeat([MARKUP, "c"], 12))  # fmt: skip
+    survey = replace(result.survey, sources=(MARKUP,), notes=(MARKUP,), steps=(Step(MARKUP, MARKUP),))
+    result = replace(result, survey=survey, warnings=(MARKUP,), settings={MARKUP: MARKUP})
+    extra = Extra(MARKUP, MARKUP, table=pd.DataFrame({MARKUP: [MARKUP]}))
+    page = show(report(result, tmp_path, title=MARKUP, extras=[extra]))
+    assert page.locator("script, #ours").count() == 0
+    assert page.title() == page.inner_text("h1") == page.inner_text("#warnings li") == MARKUP
+    for place in (".panel .title", ".legend", "figcaption", "td", "th", "nav a"):
+        assert any(MARKUP in text for text in page.locator(place).all_inner_texts()), place
+
+
+def test_a_page_of_extras_stands_alone(show, tmp_path):
+    figure, table = compare_sections({"A": SMALL.cells}), pd.DataFrame({"coil": ["a"], "gain": [-1.23456]})
+    extra = Extra("Gain", "One.\n\nTwo.", figure, table, "A caption.")
+    (tmp_path / "page.html").write_bytes(
+        page_of("Sphere", [extra], headlines=[("3", "coils")], warnings=["Hot."])
+    )
+    page = show(tmp_path / "page.html")
+    assert page.locator("#chapter1 > p:not(.caption), figcaption, td, #warnings li").all_inner_texts() == [
+        "Hot.", "One.", "Two.", "Figure 1. A caption.", "a", "−1.235",
+    ]  # fmt: skip
+
+
+def test_the_page_stays_under_10_mb_with_pictures_that_do_not_compress():
+    noise = Image.fromarray(np.random.default_rng(0).integers(0, 256, (220, 220, 3), np.uint8))
+    chapters = [Chapter("Noise", [Plate("", [Panel("", noise)] * 100)])]
+    warnings = ["Long. " * 5000] * 2000
+    assert 100 * len(noise.tobytes()) > 10e6
+    assert len(render("", chapters, headlines=[], summary=[], warnings=warnings, files=[])) < 10e6
+
+
+def test_negative_readings_are_explained_unless_the_model_predicts_them():
+    values = SMALL.survey.values * np.where(np.arange(12) < 9, -1, 1)[:, None]
+    negative = replace(SMALL, survey=SMALL.survey.with_values(values))
+    (warning,) = overview.warnings(View(negative))
+    assert "75% of those of HCP 0.32 m" in warning
+    assert "too low a conductivity" in warning
+    assert not overview.warnings(View(replace(negative, predicted=values)))
+
+
+def test_a_picture_that_fails_does_not_cost_the_result(tmp_path, monkeypatch):
+    monkeypatch.setattr(fit, "_histogram", lambda view: 1 / 0)
+    with pytest.warns(RuntimeWarning, match="“Fit” could not be drawn"):
+        text = report(SMALL, tmp_path).read_text(encoding="utf-8")
+    assert "could not be drawn" in text
+    assert slingram.load(tmp_path).chi2 == SMALL.chi2
