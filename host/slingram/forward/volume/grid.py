@@ -38,6 +38,10 @@ class Grid:
         """Of the cells, in m³."""
         return np.diff(self.z)[:, None, None] * np.diff(self.y)[:, None] * np.diff(self.x)
 
+    def halved(self) -> "Grid":
+        """With every cell cut in eight."""
+        return Grid(*(np.sort(np.append(nodes, centres(nodes))) for nodes in (self.x, self.y, self.z)))
+
     def edge_points(self, component: int) -> tuple[Array, Array, Array]:
         """The z, y and x of a component's slots."""
         axes = [self.x, self.y, self.z]
