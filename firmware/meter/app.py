@@ -9,7 +9,6 @@ from meter.clock import Clock
 from meter.commands import Commands
 from meter.links import Links
 from meter.log import Log
-from meter.mqtt import MqttLink
 from meter.outbox import Outbox
 from meter.panel import Panel
 from meter.recorder import Recorder
@@ -34,7 +33,11 @@ class Meter:
         self._clock = Clock(board, self._sampler)
         name = settings.name or board.identity
         store = Store(board.folder)
-        self._links = Links(board, MqttLink(board, settings.broker, name) if settings.broker else None)
+        self._links = Links(board)
+        if settings.broker:
+            from meter.mqtt import MqttLink
+
+            self._links.mqtt = MqttLink(board, settings.broker, name)
         self._outbox = Outbox(
             Log(board.folder, settings.log_kib * 1024), self._links, name, store.state["boot"]
         )

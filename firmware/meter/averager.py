@@ -68,7 +68,8 @@ class Averager:
         samples = blocks * self._plan.turns  # of each input
         # Roughness / 16 has a quarter of the noise's variance; an amplitude has 2 / N of it.
         variances = [
-            2 * max(4 * total / samples, _QUANTISATION) / samples for total in self._sums[: self._plan.inputs]
+            2 * max(4 * total / (blocks * self._plan.stretch), _QUANTISATION) / samples
+            for total in self._sums[: self._plan.inputs]
         ]
         flags = self._flags
         channels = self.geometry()

@@ -44,8 +44,9 @@ class SendQueue:
 class Links:
     """The serial line, and MQTT where the settings name a broker."""
 
-    def __init__(self, board: "Hardware", mqtt: "MqttLink | None") -> None:
-        self._board, self.mqtt = board, mqtt
+    def __init__(self, board: "Hardware") -> None:
+        self._board = board
+        self.mqtt: MqttLink | None = None
         self._serial = SendQueue()
         self._decoder = protocol.Decoder()
         self._heard_at = -_HEARD_MS

@@ -40,6 +40,7 @@ _PING_MS = const(5000)
 _SILENCE_MS = const(15000)
 _FIRST_RETRY_MS = const(250)
 _LAST_RETRY_MS = const(8000)
+_LOOK_UP_MS = const(60000)  # a name server that is down freezes the buttons for seconds each time
 _LONGEST_PACKET = const(4200)
 
 
@@ -68,6 +69,7 @@ class MqttLink:
         self._stream: Any = None  # the socket, or TLS over it, once it is connected
         self._context: Any = None
         self._identifier = self._retry_at = self._heard_at = self._pinged_at = self._skip = 0
+        self._look_up_at = 0
         self._retry_ms = _FIRST_RETRY_MS
         self._received = b""
         self.queue = SendQueue()
@@ -105,7 +107,8 @@ class MqttLink:
 
     def _dial(self, now: int, may_wait: bool) -> None:
         host = self._broker.host
-        if may_wait or host.replace(".", "").isdigit():
+        if (may_wait and now >= self._look_up_at) or host.replace(".", "").isdigit():
+            self._look_up_at = now + _LOOK_UP_MS
             self._address = self._board.address(host, self._broker.port)
         if self._address is None:
             return

@@ -27,8 +27,9 @@ ROUGHNESS = const(4)
 COUNT_MASK = const(0x1FFFFFFF)  # block numbers wrap, to stay small integers
 
 _QUEUE = const(32)  # stacks: the main loop may be busy for three seconds
-_SPIKE = const(49)  # an outlier is 7 standard deviations away...
-_SMALLEST_SPIKE = const(100)  # ...and at least 10 counts
+_SPIKE = const(49)  # a spike is 7 standard deviations, rounded up to a power of two...
+_SMALLEST_SPIKE = const(100)  # ...and at least 16 counts
+_HIGHEST_LIMIT = const(1 << 22)  # 128 of these squares are 2**29
 _PATIENCE = const(4)  # a stack that has taken this many times its length accepts spiked blocks
 
 
@@ -44,6 +45,7 @@ class Sampler:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.count = 0  # blocks so far, lost ones included
+        self._words = plan.samples >> 1
         self._stack = bytearray(2 * plan.samples)
         self._last = bytearray(2 * plan.samples)
         self._table = zeros("H", 2 * plan.turns)
@@ -60,7 +62,8 @@ class Sampler:
         self._size = ROUGHNESS + plan.inputs * (1 + 2 * len(plan.tones))
         self._queue = zeros("i", _QUEUE * self._size)
         self._written = self._read = 0
-        self._usual = [kernels.HIGHEST_LIMIT * plan.turns] * plan.inputs  # roughness of a block
+        self._usual = [_HIGHEST_LIMIT * plan.stretch] * plan.inputs  # roughness of a block
+        self._thresholds = [0] * plan.inputs
         self._latest = [0] * plan.inputs
         self._roughness = [0] * plan.inputs
         self._filled = [0] * plan.cycle  # blocks stacked at each phase of the mains
@@ -77,22 +80,13 @@ class Sampler:
         self._phase = (self._phase + lost + 1) % plan.cycle
         if lost:
             self._flags |= OVERRUN
-        spiked = self._inspect(block)
-        if not self._primed:  # the first block has none before it to be compared with
-            self._primed = True
+        spiked = self._add(block)
+        if not self._wanted(spiked):
+            kernels.subtract(self._words, self._stack, self._last)
             return False
-        self._seen += 1
-        if self._filled[self._phase] * plan.cycle == plan.blocks:
-            return False
-        if spiked:
-            if self._seen <= _PATIENCE * plan.blocks:
-                self._rejected += 1
-                return False
-            self._flags |= SPIKED
         if not self._stacked:
             self._first = self.count
-        if kernels.add(self._last, self._stack, plan.samples >> 1):
-            self._flags |= CLIPPED
+        self._flags |= (SPIKED if spiked else 0) | (CLIPPED if self._job[kernels.CLIPPED] else 0)
         for index in range(plan.inputs):
             self._roughness[index] += (self._latest[index] + 8) >> 4
         self._filled[self._phase] += 1
@@ -102,19 +96,46 @@ class Sampler:
         self._finish()
         return True
 
-    def _inspect(self, block: "Any") -> bool:
-        job = self._job
-        spiked = False
-        for index in range(self.plan.inputs):
+    def _add(self, block: "Any") -> bool:
+        """Measure a block's noise and stack it, in the hope that it is good. Returns whether it is spiked."""
+        inputs, stretch = self.plan.inputs, self.plan.stretch
+        for index in range(inputs):
             usual = self._usual[index]
-            limit = _SMALLEST_SPIKE + _SPIKE * (usual // self.plan.turns + 1)
-            job[kernels.INPUT] = index
-            job[kernels.LIMIT] = min(limit, kernels.HIGHEST_LIMIT)
-            latest = self._latest[index] = kernels.roughness(block, self._last, job)
-            self._usual[index] = latest if latest < usual >> 1 else usual + ((latest - usual) >> 3)
-            if job[kernels.OUTLIERS]:
+            latest = kernels.roughness(
+                index + inputs * stretch, 0, block, self._last, inputs, self._limit(usual)
+            )
+            self._latest[index] = latest
+            self._usual[index] = usual = latest if latest < usual >> 1 else usual + ((latest - usual) >> 3)
+            limit, threshold = self._limit(usual), 16
+            while threshold * threshold < limit:
+                threshold <<= 1
+            self._thresholds[index] = threshold
+        self._job[kernels.CLIPPED] = 0
+        spiked = False
+        for column in range(inputs):  # the words that hold the same two inputs
+            bias = self._thresholds[2 * column % inputs] | self._thresholds[(2 * column + 1) % inputs] << 16
+            jumps = kernels.add(
+                self._words - inputs + column, 0, block, self._last, self._stack, bias, self._job
+            )
+            if jumps & ~(2 * bias - 0x00010001):
                 spiked = True
         return spiked
+
+    def _limit(self, usual: int) -> int:
+        """The square of the smallest difference that is no longer noise."""
+        return min(_SMALLEST_SPIKE + _SPIKE * (usual // self.plan.stretch + 1), _HIGHEST_LIMIT)
+
+    def _wanted(self, spiked: bool) -> bool:
+        if not self._primed:  # the first block has none before it to be compared with
+            self._primed = True
+            return False
+        self._seen += 1
+        if self._filled[self._phase] * self.plan.cycle == self.plan.blocks:
+            return False
+        if spiked and self._seen <= _PATIENCE * self.plan.blocks:
+            self._rejected += 1
+            return False
+        return True
 
     def _finish(self) -> None:
         following = (self._written + 1) % _QUEUE
@@ -124,7 +145,7 @@ class Sampler:
             self._demodulate(self._written * self._size)
             self._written = following
             self._flags = 0
-        kernels.clear(self._stack, self.plan.samples >> 1)
+        kernels.subtract(self._words, self._stack, self._stack)
         for index in range(self.plan.inputs):
             self._roughness[index] = 0
         for index in range(self.plan.cycle):
@@ -140,10 +161,8 @@ class Sampler:
         place = start + ROUGHNESS + self.plan.inputs
         for index in range(self.plan.inputs):
             queue[start + ROUGHNESS + index] = self._roughness[index]
-            job[kernels.INPUT] = index
             for harmonic in self._harmonics:
-                job[kernels.HARMONIC] = harmonic
-                kernels.correlate(self._stack, self._table, job)
+                kernels.correlate(index, 0, self._stack, self._table, harmonic, job)
                 queue[place] = job[kernels.COSINE_SUM]
                 queue[place + 1] = job[kernels.SINE_SUM]
                 place += 2

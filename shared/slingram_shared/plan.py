@@ -52,6 +52,7 @@ class Plan:
                 self.divider = divider  # clock ticks between samples
                 self.samples = ticks // divider  # in a block, all inputs together
                 self.turns = self.samples // self.inputs  # samples of each input
+                self.stretch = min(128, self.turns - 1)  # turns of a block on which noise is measured
                 self.rate = self.samples * base  # samples a second
                 return max(self.tones) <= _HIGHEST_TONE * self.turns * base
         return False

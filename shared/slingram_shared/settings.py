@@ -74,7 +74,7 @@ class Settings:
             raise ValueError("a name has 1 to 32 letters, digits, - or _")
         self.frequencies = _frequencies(section.take("frequencies"))
         self.receivers = _receivers(section.take("receivers"), len(self.frequencies))
-        self.intermediate = section.whole("intermediate", 20_000, 1000, DIRECT_LIMIT)
+        self.intermediate = section.whole("intermediate", 20_000, 10_000, DIRECT_LIMIT)
         self.mains = section.take("mains", 50)
         if type(self.mains) is not int or self.mains not in (50, 60):
             raise ValueError("mains must be 50 or 60")
@@ -84,6 +84,7 @@ class Settings:
         self.upper_height_mm = section.millimetres("upper_height", self.height_mm / 1000 + 1, 0, 1001)
         self.step_mm = section.millimetres("step", 1, -1000, 1000)
         self.low_battery_mv = section.whole("low_battery_mv", 3400, 0, 65_000)
+        self.gps_baud = section.whole("gps_baud", 9600, 1200, 460_800)
         self.log_kib = section.whole("log_kib", 1 << 19, 16, 1 << 19)
         self.built = section.whole("built", 0, 0, 1 << 40)  # Unix seconds: a first date for TLS
         self.wifi_name, self.wifi_password = section.text("wifi_name", 32), section.text("wifi_password", 64)
@@ -91,6 +92,8 @@ class Settings:
         self.broker = None if broker is None else Broker(broker)
         section.finish()
         self.mixed = self.frequencies[0] > DIRECT_LIMIT
+        if self.intermediate % 10_000:
+            raise ValueError("intermediate must be a multiple of 10 kHz")
         tones = [self.intermediate] if self.mixed else self.frequencies
         self.plan = Plan(tones, len(self.receivers), self.mains, self.sample_rate)
 

@@ -234,9 +234,9 @@ class Rig:
     def _overhear(self, message: dict[str, Any]) -> None:
         if message["type"] in ("status", "live"):
             self._said = self._said | message
-        elif message["type"] == "reading" and message["flags"] & protocol.MARKED:
-            if message["boot"] == self._said["boot"]:  # not one from an earlier life, sent again
-                self._marked = max(self._marked, (message["boot"], message["seq"]))
+        this_life = message.get("boot") == self._said.get("boot")
+        if message["type"] == "reading" and message["flags"] & protocol.MARKED and this_life:
+            self._marked = max(self._marked, (message["boot"], message["seq"]))
 
     def _keep_time(self) -> None:
         plan, due = self.settings.plan, time.monotonic()

@@ -9,10 +9,10 @@ from slingram.errors import InputError
 from slingram.rig.client import Client
 from slingram.rig.front_end import NOMINAL_CELSIUS, FrontEnd, digits
 from slingram.rig.rig import Rig
-from slingram.service.frames import survey_from_readings
 from slingram.service.serial_link import SerialLink
 from slingram.survey.calibration_file import RAW_ERROR, RAW_VALUES
 from slingram.survey.model import CHANNEL, ERRORS, VALUES, Survey
+from slingram.survey.recording_readings import readings_survey
 from slingram_shared import protocol
 from slingram_shared.calibration import Calibration, channel_key
 from slingram_shared.settings import DEFAULT_RANGE
@@ -65,7 +65,7 @@ def walk(
             rig.ground = row.tolist()
             rig.move(height=height)
             rig.measure(client, height_mm=round(1000 * height))
-    read = survey_from_readings(client.records.values())
+    read = readings_survey(client.readings)
     measured = read.table[_MEASURED].iloc[stop * len(channels) + slot].reset_index(drop=True)
     clipped = ("the simulated meter clipped",) if (measured["flags"] & protocol.CLIPPED).any() else ()
     return replace(truth, table=truth.table.assign(**measured), notes=truth.notes + clipped)

@@ -1,0 +1,1 @@
+"""Drivers for the chips that boards are built from."""
