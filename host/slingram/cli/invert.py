@@ -99,8 +99,13 @@ def command(
 def describe(result: "Result") -> None:
     """Print the fit, and any offsets."""
     from slingram.inversion.data import channel_name
+    from slingram.inversion.impedance.result import ImpedanceResult
 
     columns, layers = result.cells.top.shape
+    if isinstance(result, ImpedanceResult):
+        fit = f"chi2 {result.chi2:.3g}, {result.iterations} steps in {result.seconds:.1f} s"
+        say(f"Conductivity and permittivity of {layers} layers under {columns:,} station(s): {fit}")
+        return
     say(
         f"{result.dim}D model of {columns:,} columns and {layers} layers: chi2 {result.chi2:.3g},"
         f" misfit {result.rms_ppm:.3g} ppm rms, {result.iterations} steps in {result.seconds:.1f} s"

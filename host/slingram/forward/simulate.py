@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from slingram.errors import InputError
 from slingram.forward.fullwave import FullWaveForward, needs_full_wave, stated_permittivity
+from slingram.forward.impedance import simulate_impedance
 from slingram.forward.layered import LayeredForward, distinct_coils
 from slingram.survey.earth import Earth
 from slingram.survey.earth_file import read_model
+from slingram.survey.impedance.model import ImpedanceSurvey
 from slingram.survey.model import Survey
 from slingram.survey.read import read
 from slingram.workers import spread_over
@@ -34,6 +36,8 @@ def simulate(
         raise InputError(f"--method must be one of exact, ln, not {method!r}")
     earth = earth if isinstance(earth, Earth) else read_model(earth)
     survey = read(survey) if isinstance(survey, str | PathLike) else survey
+    if isinstance(survey, ImpedanceSurvey):
+        return simulate_impedance(earth, survey)
     coils, index = distinct_coils(survey.table)
     pieces = (coils.iloc[first : first + _COILS_AT_ONCE] for first in range(0, len(coils), _COILS_AT_ONCE))
     readings = np.concatenate([_layered(earth, piece.reset_index(drop=True)) for piece in pieces])[index]

@@ -1,6 +1,7 @@
 """Which of a survey's values are fitted, and with what errors. Every dimension starts from here."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ _RELATIVE = 0.01  # the least error of a reading that states none; the engine wi
 _FLOOR = 0.005  # of the channel's usual reading, so that values near zero do not dominate
 _LEAST = 0.5  # ppm
 _LOW_INDUCTION = 0.35  # in-phase over quadrature
+_ORDINARY = int(np.searchsorted(half_space.TRIALS, 0.01))  # the trial that sets each pair's scale
 _SAMPLED_STATIONS = 2000
 _LARGEST = 1e8  # ppm: a hundred times the primary field
 
@@ -122,17 +124,15 @@ class _Sample:
         place = np.interp(log_conductivity, np.log(half_space.TRIALS), np.arange(len(half_space.TRIALS)))
         return self._trials[np.rint(place).astype(int), self._coil]
 
-    @property
+    @cached_property
     def _own(self) -> Array:
         """Each station's best half-space. In-phase counts little until it rivals the quadrature."""
-        size = self._median(np.abs(self._observed[:, 1]))
-        size = np.where(np.isnan(size), self._median(np.abs(self._observed[:, 0])), size)
-        scale = np.fmax(size, _LEAST)[self._channel]
+        scale = np.hypot(*self._trials[_ORDINARY].T)[self._coil, None]
+        weight = np.column_stack([np.where(np.isnan(self._observed[:, 1]), 1.0, 0.1), np.ones(len(scale))])
         misfit = []
-        for trial in self._trials:
-            residual = np.nan_to_num(self._observed - trial[self._coil]) / scale[:, None]
-            inphase = np.where(np.isnan(self._observed[:, 1]), 1.0, 0.02) * np.log1p(residual[:, 0] ** 2)
-            misfit.append(np.bincount(self._station, np.log1p(residual[:, 1] ** 2) + inphase))
+        for trial in self._trials:  # absolute values, so that one channel that is off does not decide
+            residual = np.abs(np.nan_to_num(self._observed - trial[self._coil])) * weight / scale
+            misfit.append(np.bincount(self._station, residual[:, 0] + residual[:, 1]))
         return half_space.best_trial(np.array(misfit).T)
 
     def _from_heights(self) -> float:
@@ -143,7 +143,7 @@ class _Sample:
         if not pd.Series(self._coil).groupby(group).nunique().gt(1).any():
             return float(np.median(self._own))
         used = np.isfinite(self._observed)
-        scale = np.abs(self._trials[len(self._trials) // 3]).max(axis=1)
+        scale = np.abs(self._trials[_ORDINARY]).max(axis=1)
         weight = used / self._median(scale[self._coil])[self._channel, None] ** 2
         misfit = np.zeros(len(self._trials))
         for k, trial in enumerate(self._trials):

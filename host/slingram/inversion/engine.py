@@ -148,15 +148,8 @@ class _Run:
             freedom = used - leverage
             misfit = np.maximum(_sum(foreseen), _COOLING * _sum(now))
             variance = ((misfit + 1) / (_sum(freedom).clip(0) + 1))[:, None]
-            if (
-                problem.classes is not None
-            ):  # each class leans on the pooled value by three degrees of freedom
-                now, foreseen, freedom = (
-                    np.bincount(problem.classes, part[0]) for part in (now, foreseen, freedom)
-                )
-                misfit = np.maximum(foreseen, _COOLING * now)
-                pooled = np.median((misfit / freedom.clip(1))[freedom > 0]) if (freedom > 0).any() else 1.0
-                variance = ((misfit + 3 * pooled) / (freedom.clip(0) + 3))[None, problem.classes]
+            if problem.classes is not None:
+                variance = _class_variance(problem.classes, (self.foreseen * huber)[0], now[0], freedom[0])
             self.widening[groups] = np.maximum(variance, 1)
         self.rows[groups] = given * np.sqrt(huber / self.widening[groups])
         if self.regulariser.blocky and self.leverage.any():
@@ -275,6 +268,25 @@ class _Run:
             self.jacobian,
             self.system,
         )
+
+
+def _class_variance(classes: Index, foreseen: Array, squares_now: Array, freedom: Array) -> Array:
+    """Each datum's factor on its variance: Song and Kim's weighting by the misfit of each configuration.
+
+    A class leans on the usual value by three degrees of freedom. Where most classes are biased, one that
+    happens to fit is no better calibrated than they are; trusting it would give it the whole model.
+    """
+    total, squares, now, free = (
+        np.bincount(classes, part) for part in (foreseen, foreseen**2, squares_now, freedom)
+    )
+    misfit, present = np.maximum(squares, _COOLING * now), now > 0
+    if not present.any():
+        return np.ones(len(classes))
+    usual = np.median((misfit / free.clip(1))[present])
+    bias = np.quantile(
+        (total[present] / np.bincount(classes, squares_now > 0)[present]) ** 2, 0.5, method="lower"
+    )
+    return np.maximum((misfit + 3 * usual) / (free.clip(0) + 3), bias)[classes]
 
 
 def _sum(values: Array) -> Array:

@@ -12,8 +12,10 @@ import numpy as np
 from slingram.inversion.data import prepare
 from slingram.inversion.diagnose import diagnose
 from slingram.inversion.fitting import Fit, Job
+from slingram.inversion.impedance.invert import invert_impedance
 from slingram.inversion.result import Result
 from slingram.inversion.settings import Settings
+from slingram.survey.impedance.model import ImpedanceSurvey
 from slingram.survey.model import Survey
 from slingram.survey.read import read
 from slingram.workers import spread_over
@@ -37,6 +39,8 @@ def invert(
     settings = Settings(**options)
     if isinstance(survey, str | os.PathLike):
         survey = read(survey)
+    if isinstance(survey, ImpedanceSurvey):
+        return invert_impedance(survey, settings, progress)
     module, name = _DIMENSIONS[settings.dim]
     method: Callable[[Job], Fit] = getattr(import_module(module), name)
     began, notes = time.perf_counter(), list[str]()

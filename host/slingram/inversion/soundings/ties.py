@@ -1,5 +1,7 @@
 """Which soundings are expected to look alike, how strongly, and how a large survey is cut into tiles."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -26,7 +28,7 @@ def find_ties(survey: Survey, same_place: float) -> tuple[sparse.csr_array, spar
     visits = [np.flatnonzero(epoch == number) for number in np.unique(epoch)]
     in_space = np.hstack([own[_neighbours(places[own])] for own in visits])
     in_time = [np.empty((2, 0), np.intp)]
-    for earlier, later in zip(visits, visits[1:], strict=False):
+    for earlier, later in pairwise(visits):
         distance, nearest = KDTree(places[earlier]).query(places[later])
         if np.ptp(places, axis=0).any():
             in_time.append(np.array([earlier[nearest], later])[:, distance <= 2 * size])
