@@ -86,10 +86,13 @@ def command(
     Settings(**options)  # refuse before the files are read
     check_target(output, overwrite)
     survey = read(files)
+    checkpoint = Path(f"{output.resolve()}.checkpoint.npz")
     with progress("Inverting") as step:
-        result = invert(survey, progress=step, **options)
+        result = invert(survey, progress=step, checkpoint=checkpoint, **options)
     with progress("Writing"):
         save(result, output, report=not no_report, overwrite=overwrite)
+    if result.dim == 3:
+        checkpoint.unlink(missing_ok=True)
     tell("note", result.notes)
     tell("warning", result.warnings)
     describe(result)

@@ -49,7 +49,11 @@ def simulate(
         )
     with spread_over(None, None, lambda _: None) as spread:
         if any(block.y is not None for block in earth.blocks):
-            raise InputError("finite blocks need the 3D solver")
+            if method == "ln":
+                raise InputError("--method ln is a 2.5D method; it takes no block with a y")
+            from slingram.forward.volume.blocks import block_readings
+
+            return survey.with_values(block_readings(earth, survey, spread, progress or (lambda _: None)))
         from slingram.forward.section.blocks import block_anomaly
 
         anomaly = block_anomaly(earth, survey, method, spread, progress or (lambda _: None))

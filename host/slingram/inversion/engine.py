@@ -55,10 +55,12 @@ class Solution:
 
 
 def solve(problem: Problem, watch: Callable[[Iteration], None] | None = None) -> Solution:
-    """Run to convergence. `watch` sees each iteration, and may raise to cancel."""
+    """Run to convergence. `watch` sees the start and each iteration, and may raise to cancel."""
     run = _Run(problem)
     active = np.arange(len(run.free))
     history = [run.record(0)]
+    if watch is not None:
+        watch(history[0])
     for number in range(1, problem.iterations + 2):
         change, promise, objective = run.plan(active)
         going = promise > problem.tolerance * (objective + 5)

@@ -60,5 +60,5 @@ def invert(
         time.perf_counter() - began,
         warnings,
         (*notes, *data.notes, *fit.notes),
-        asdict(settings) | {"known": known, "layers": fit.cells.top.shape[1]},
+        asdict(settings) | {"known": known, "checkpoint": None, "layers": fit.cells.top.shape[1]},
     )

@@ -62,6 +62,7 @@ class Settings:
     samples: int | None = None
     workers: int | None = None
     scheduler: str | None = None
+    checkpoint: str | os.PathLike[str] | None = None  # 3D: a file that keeps each step, to resume from
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

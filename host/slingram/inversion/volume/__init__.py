@@ -1,0 +1,1 @@
+"""3D inversion of small-loop surveys."""

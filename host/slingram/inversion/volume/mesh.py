@@ -1,0 +1,129 @@
+"""The model's columns: turned to lie along the lines, and as fine as the stations and the coils can resolve."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.spatial import Delaunay, KDTree, QhullError
+
+from slingram.forward.volume.columns import Columns
+from slingram.forward.volume.grid import centres, graded_axis
+from slingram.inversion.problem import Array
+from slingram.inversion.regularisers import pairs
+from slingram.inversion.soundings.layering import vertical_roughness
+from slingram.survey.model import Survey
+
+_FINEST = 1 / 3  # of the usual coil pair's size
+_MARGIN = 1.5  # sizes of the largest pair, beyond the stations
+_GROWTH = 0.5  # of a column, as a share of its distance from the stations
+_LINED_UP = 0.4  # how alike the directions between neighbours must be for the survey to have axes of its own
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """`columns` lie in a frame whose x runs from `origin` along `axis`, both as east + i north.
+
+    `stations` are in that frame, shaped (stations, 2). `step` is the columns' width (m) among them, in x and y.
+    """
+
+    columns: Columns
+    origin: complex
+    axis: complex
+    stations: Array
+    step: Array
+    size: float  # m, of the largest coil pair
+
+    @classmethod
+    def of(cls, survey: Survey, tops: Array) -> Self:
+        places = survey.stations["x"].to_numpy(float) + 1j * survey.stations["y"].to_numpy(float)
+        origin = complex(places[0])
+        axis = _axis(np.unique(places - origin))
+        local = (places - origin) / axis
+        sizes = np.hypot(survey.column("spacing"), 2 * survey.column("height"))
+        step = np.maximum(_spacings(np.unique(local)) / 2, _FINEST * np.median(sizes))
+        step = np.maximum(step, step.max() / 2)
+        margin = max(_MARGIN * sizes.max(), step.max())
+        x, y = (
+            _edges(np.unique(part), width, margin)
+            for part, width in zip((local.real, local.imag), step, strict=True)
+        )
+        return cls(Columns(x, y, tops), origin, axis, _points(local), step, float(sizes.max()))
+
+    @property
+    def centres(self) -> NDArray[np.complex128]:
+        """Of the columns, in the frame, shaped (y, x)."""
+        return centres(self.columns.x) + 1j * centres(self.columns.y)[:, None]
+
+    def nearest_stations(self) -> tuple[NDArray[np.bool_], NDArray[np.intp]]:
+        """Which columns are near enough to a station to be worth showing, and the station of each of those."""
+        distance, station = KDTree(self.stations).query(_points(self.centres.ravel()))
+        shown = distance <= max(0.75 * self.size, 1.5 * self.step.max())
+        return shown, station[shown]
+
+    def _steps(self, shallow: float) -> Array:
+        """Each layer's share of ln(depth + shallow), the measure of depth in which ground is evenly rough."""
+        steps = np.diff(np.log(self.columns.tops + shallow))
+        return np.append(steps, steps[-1]) if len(steps) else np.ones(1)
+
+    def volumes(self, shallow: float) -> Array:
+        """Of the cells, as the roughness measures them, shaped like a model."""
+        areas = np.outer(np.diff(self.columns.y), np.diff(self.columns.x)) / self.step.prod()
+        return areas[..., None] * self._steps(shallow)
+
+    def roughness(self, shallow: float, lateral: float, order: int) -> sparse.csr_array:
+        """Ground is expected to change as much across a distance equal to its depth as it does down it."""
+        columns, steps, volumes = self.columns, self._steps(shallow), self.volumes(shallow)
+        index = np.arange(volumes.size).reshape(columns.shape)
+        weights = lateral * volumes * ((columns.tops + shallow) ** 2 + self.step.prod())
+        between_x, between_y = (
+            np.diff(centres(columns.x))[:, None],
+            np.diff(centres(columns.y))[:, None, None],
+        )
+        rows = [
+            pairs(
+                index[:, :-1],
+                index[:, 1:],
+                (weights[:, :-1] + weights[:, 1:]) / (2 * between_x**2),
+                index.size,
+            ),
+            pairs(index[:-1], index[1:], (weights[:-1] + weights[1:]) / (2 * between_y**2), index.size),
+        ]
+        if len(steps) > 1:
+            areas = volumes[..., :1].reshape(-1, 1) / steps[0]
+            rows.append(vertical_roughness(index.reshape(-1, len(steps)), steps, areas, order, index.size))
+        return sparse.vstack(rows, format="csr")
+
+
+def _points(places: NDArray[np.complex128]) -> Array:
+    return np.column_stack([places.real, places.imag])
+
+
+def _axis(places: NDArray[np.complex128]) -> complex:
+    """The direction within 45° of east along or across which stations have their nearest neighbours."""
+    if len(places) < 2:
+        return 1 + 0j
+    steps = places[KDTree(_points(places)).query(_points(places), 2)[1][:, 1]] - places
+    mean = np.mean((steps / abs(steps)) ** 4)
+    angle = np.angle(mean) / 4
+    return complex(np.exp(1j * angle)) if abs(mean) > _LINED_UP and abs(angle) > 0.02 else 1 + 0j
+
+
+def _spacings(places: NDArray[np.complex128]) -> Array:
+    """The usual distance between neighbouring stations, along x and along y."""
+    points = _points(places)
+    try:
+        return np.median(np.ptp(points[Delaunay(points).simplices], axis=1), axis=0)
+    except QhullError:  # a straight line, or too few stations
+        return np.full(2, np.ptp(points, axis=0).max() / len(points))
+
+
+def _edges(places: Array, step: float, margin: float) -> Array:
+    """Even where there are stations, and wider in gaps and beyond the ends."""
+    between = centres(places)
+
+    def width(at: Array) -> Array:
+        return step + _GROWTH * (abs(at - places[np.searchsorted(between, at)]) - step).clip(0)
+
+    return graded_axis(places[0] - margin, places[-1] + margin, width)
