@@ -6,10 +6,12 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
 from slingram.errors import InputError
+from slingram.inversion.impedance.result import ImpedanceResult
 from slingram.inversion.result import Result
 from slingram.report.extras import Extra
 from slingram.report.files.geotiff import write_geotiffs
@@ -17,10 +19,11 @@ from slingram.report.files.staging import nearest_existing, whole_folder
 from slingram.report.files.stored import read_result, write_result
 from slingram.report.files.tables import model_table, summary, write_summary
 from slingram.report.files.vtk import write_vtk
+from slingram.report.impedance import files as impedance
 from slingram.report.view import View
 from slingram.survey.write import write_csv, write_table
 
-ExtraFile = str | bytes | pd.DataFrame | Callable[[Path], object]
+ExtraFile: TypeAlias = str | bytes | pd.DataFrame | Callable[[Path], object]
 
 _OURS = re.compile(
     r"model\.(csv|nc)|predicted\.csv|summary\.json|report\.html"
@@ -49,7 +52,7 @@ def check_target(directory: str | os.PathLike[str], overwrite: bool = False) -> 
 
 
 def save(
-    result: Result,
+    result: Result | ImpedanceResult,
     directory: str | os.PathLike[str],
     *,
     report: bool = True,
@@ -69,14 +72,17 @@ def save(
         if not _is_plain_name(name) or _OURS.fullmatch(name.lower()):
             raise InputError(f"an extra file needs a plain name of its own, not {name!r}")
     with result_folder(directory, overwrite) as scratch:
+        for name, content in files.items():
+            _write_extra(content, scratch / name)
+        if isinstance(result, ImpedanceResult):
+            impedance.write_folder(result, scratch, report, title, extras)
+            return Path(directory)
         write_result(result, scratch / "model.nc")
         write_csv(model_table(result.cells), scratch / "model.csv")
         write_table(result.survey.with_values(result.predicted), scratch / "predicted.csv")
         view = View(result)
         write_geotiffs(view, scratch)
         write_vtk(result.cells, view.layout, scratch)
-        for name, content in files.items():
-            _write_extra(content, scratch / name)
         if report:
             from slingram.report.chapters.contents import report_of  # matplotlib is slow to import
 

@@ -21,7 +21,7 @@ from slingram.errors import InputError
 from slingram.inversion.result import Cells
 from slingram.report.files.tables import plain
 
-_METRES = "x y top top_error height spacing elevation distance width doi"
+_METRES = "x y top top_error height spacing elevation distance width doi lower_height permittivity_doi"
 _UNITS = dict.fromkeys(_METRES.split(), "m") | {
     "resistivity": "ohm m",
     "uncertainty": "1",

@@ -1,0 +1,1 @@
+"""Conductivity and permittivity from impedance soundings."""
