@@ -1,0 +1,145 @@
+"""Put the evidence of several procedures together, and say where they disagree."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from slingram.calibration.fitting.evidence import (
+    CONSTANTS,
+    GAIN,
+    INTERVAL,
+    PHASE,
+    Evidence,
+    inverse,
+    settle,
+    stated_evidence,
+)
+from slingram.calibration.fitting.finding import CalibrationFit
+from slingram.errors import InputError
+from slingram_shared.calibration import Calibration, CalibrationError, ChannelCalibration
+
+WORDS = dict(zip(CONSTANTS, ("gain", "rotation", "in-phase offset", "quadrature offset"), strict=True))
+_CHANCE = 0.003  # a misfit that noise gives less often than this is a disagreement
+_STATED = "the stated constants"
+
+
+def evidence_in(calibration: Calibration) -> list[Evidence]:
+    """The equations on record; for a set edited since, or made elsewhere, what its standard errors say."""
+    entries = [entry for entry in calibration.provenance if isinstance(entry, dict)]
+    if not entries or entries[-1].get("checksum") != calibration.id:
+        return [item for channel in calibration.channels for item in stated_evidence(channel, _STATED)]
+    try:
+        return [
+            Evidence.from_document(str(item["procedure"]), item) for item in entries[-1].get("evidence", [])
+        ]
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise InputError(f"the provenance of calibration {calibration.id} is damaged") from None
+
+
+def made_with(calibration: Calibration) -> str | None:
+    """The set that the meter was using when the readings behind this correction were taken, if known."""
+    last = calibration.provenance[-1] if calibration.provenance else None
+    return last.get("made_with") if isinstance(last, dict) else None
+
+
+def combine(calibrations: Sequence[Calibration]) -> CalibrationFit:
+    """One set from several. Constants that none has evidence for come from the last set with the channel."""
+    if len(calibrations) < 2:
+        raise InputError("combining takes two calibrations or more")
+    if len({calibration.raw for calibration in calibrations}) > 1:
+        raise InputError("some of these sets start from raw digits and some from ppm, so they do not combine")
+    entry = {"procedure": "combine", "made_with": one_meter_set(list(map(made_with, calibrations)))}
+    return assemble(calibrations, [], entry, calibrations[0].raw)
+
+
+def one_meter_set(names: Sequence[str | None]) -> str | None:
+    """Corrections to readings made with different sets do not describe the same thing."""
+    known = sorted({str(name) for name in names if name})
+    if len(known) > 1:
+        raise InputError(
+            f"these readings were made with different sets in the meter, {known[0]} and {known[1]},"
+            " so their corrections do not combine"
+        )
+    return known[0] if known else None
+
+
+def assemble(
+    earlier: Sequence[Calibration], fresh: Sequence[Evidence], entry: dict[str, Any], raw: bool
+) -> CalibrationFit:
+    """The set that the earlier ones and the fresh evidence give. `entry` goes on record with the evidence."""
+    unique = {
+        (item.channel.key, item.rows.tobytes(), item.values.tobytes()): item
+        for item in [*(item for calibration in earlier for item in evidence_in(calibration)), *fresh]
+    }
+    evidence = list(unique.values())
+    assumed = {item.channel.key: ChannelCalibration(*item.channel) for item in evidence}
+    assumed |= {channel.key: channel for calibration in earlier for channel in calibration.channels}
+    channels, warnings, notes = [], [], []
+    try:
+        for key, constants in assumed.items():
+            own = [item for item in evidence if item.channel.key == key]
+            chance, widening = _consistency(own)
+            channels.append(settle(own, constants, widening if chance < _CHANCE else 1.0))
+            for first, second in combinations(own, 2):
+                agree, text = _compare(first, second, channels[-1])
+                (notes if agree else warnings).extend(text)
+    except (CalibrationError, ZeroDivisionError) as error:
+        raise InputError(f"the readings give impossible constants: {error}") from None
+    history = []
+    for old in (old for calibration in earlier for old in calibration.provenance if isinstance(old, dict)):
+        if (short := {name: value for name, value in old.items() if name != "evidence"}) not in history:
+            history.append(short)
+    record = [{"procedure": item.procedure} | item.document() for item in evidence]
+    entry = entry | {"disagreements": warnings, "checksum": Calibration(channels, raw=raw).id}
+    calibration = Calibration(
+        channels,
+        name=" + ".join(dict.fromkeys(item.procedure for item in evidence if item.procedure != _STATED)),
+        raw=raw,
+        revision=max((calibration.revision for calibration in earlier), default=0) + 1,
+        provenance=[*history, entry | {"evidence": record}],
+    )
+    return CalibrationFit(calibration, warnings=tuple(warnings), notes=tuple(notes))
+
+
+def _consistency(evidence: Sequence[Evidence]) -> tuple[float, float]:
+    """The chance of so large a misfit between the procedures, and the factor on errors that explains it."""
+    if len(evidence) < 2:
+        return 1.0, 1.0
+    rows, values = np.vstack([e.rows for e in evidence]), np.concatenate([e.values for e in evidence])
+    solver = inverse(rows)
+    freedom = len(values) - round(np.trace(solver @ rows))
+    misfit = float(np.sum((values - rows @ (solver @ values)) ** 2))
+    return (float(chdtrc(freedom, misfit)), np.sqrt(misfit / freedom)) if freedom else (1.0, 1.0)
+
+
+def _compare(first: Evidence, second: Evidence, settled: ChannelCalibration) -> tuple[bool, list[str]]:
+    """Whether two procedures agree, and their constants side by side."""
+    agree = _consistency([first, second])[0] >= _CHANCE
+    one, other = (settle([item], settled) for item in (first, second))
+    shared = [name for name in CONSTANTS if name in first.determines & second.determines]
+    sides = ", ".join(f"{WORDS[name]} {shown(one, name)} and {shown(other, name)}" for name in shared)
+    start = f"{first.channel}: {first.procedure} and {second.procedure}"
+    if agree:
+        return True, [f"{start} agree: {sides}"] if shared else []
+    return False, [f"{start} disagree{': ' if sides else ''}{sides}; the errors were widened to match"]
+
+
+def shown(constants: ChannelCalibration, name: str, divisor: float = 1.0) -> str:
+    """A constant and its 95% interval, to the interval's second digit."""
+    value, unit = (
+        getattr(constants, name) / divisor,
+        {GAIN: "", PHASE: "°"}.get(name, " ppm" * (divisor == 1)),
+    )
+    if name not in constants.errors:
+        return f"{value:.6g}{unit}"
+    return plus_minus(value, constants.errors[name] / abs(divisor)) + unit
+
+
+def plus_minus(value: float, error: float) -> str:
+    """A value and the 95% interval of its standard error."""
+    half = INTERVAL * error
+    decimals = int(np.clip(1 - np.floor(np.log10(max(half, 1e-9))), 0, 5))
+    return f"{value:.{decimals}f} ± {half:.{decimals}f}"

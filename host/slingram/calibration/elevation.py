@@ -1,0 +1,193 @@
+"""`elevation`: offsets, and what else can be had, from readings at several heights over one place.
+
+After Thiesson, Kessouri, Schamper and Tabbagh, "Calibration of frequency-domain electromagnetic devices used
+in near-surface surveying". The layers are unknowns too, held as tightly as the sounding knows them.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from slingram.calibration.combine import plus_minus
+from slingram.calibration.fitting.evidence import FACTOR, GAIN, OFFSETS, PHASE, Array, settle
+from slingram.calibration.fitting.finding import Finding, by_reason
+from slingram.calibration.fitting.ground import Ground, GroundResponse, stated_ground, unknown_ground
+from slingram.calibration.fitting.readings import Readings, Series, require_range
+from slingram.calibration.fitting.separable import Separable, Term
+from slingram.errors import InputError
+from slingram.forward.fullwave import QUASI_STATIC_LIMIT
+from slingram.inversion.direct_current import SoundingFit, invert_sounding
+from slingram.survey.decoding import FilePath
+from slingram.survey.direct_current import read_direct_current
+from slingram.survey.earth import Earth
+from slingram.survey.earth_file import read_model
+
+GROUND_ERROR = 0.05  # relative standard error of a stated layer's properties
+MAX_HEIGHTS = 500
+_WORST = {GAIN: 0.1, PHASE: 2.0}  # standard errors, as a share and in degrees, of one worth having
+_WORST_ZERO = 0.25  # of the ground's largest reading
+_ONE_PLACE = 2.0  # m
+_TRIALS = np.geomspace(3e-4, 3, 17)  # S/m
+
+Sounding = Earth | SoundingFit | FilePath
+
+
+def elevation(
+    readings: Readings,
+    *,
+    sounding: Sounding | None = None,
+    ground_error: float = GROUND_ERROR,
+    offsets_only: bool = False,
+) -> Finding:
+    """`sounding` is a model or a resistivity sounding. Without one the gain stays as it is."""
+    require_range("--ground-error", ground_error, 0, 1, "")
+    finding, height = Finding(), readings.survey.column("height")
+    if len(np.unique(height)) > MAX_HEIGHTS:
+        raise InputError(f"elevation takes {MAX_HEIGHTS} heights at most; round them to the centimetre")
+    if np.hypot(*(np.ptp(readings.survey.column(name)) for name in "xy")) > _ONE_PLACE:
+        finding.warnings.append(
+            "the readings have different positions, but were fitted with one ground; for two heights along"
+            " a line, use invert --offsets and then calibrate joint"
+        )
+    usable, fewest = [], 3 if sounding is None else 2
+    for series in readings.series:
+        if len(np.unique(height[series.rows].round(2))) >= fewest:
+            usable.append(series)
+        else:
+            reason = f"it takes {fewest} heights or more" + (
+                ", or 2 with --sounding" if sounding is None else ""
+            )
+            finding.undetermined.append((str(series.channel), reason))
+    if not usable:
+        return finding
+    medium = any(series.channel.frequency > QUASI_STATIC_LIMIT for series in usable)
+    if sounding is None:
+        spacings = np.array([series.channel.spacing for series in usable])
+        ground = unknown_ground(1.0, spacings, height.max(), medium)
+    else:
+        ground = stated_ground(*_layers(sounding, ground_error, finding), ground_error, medium)
+    response = GroundResponse(readings.survey.table, ground.permittivity is not None)
+    with_gain = sounding is not None and not offsets_only
+    terms = [Term(series, _wanted(series, height, with_gain)) for series in usable]
+    if sounding is None:
+        ground = _likeliest_level(ground, response, terms)
+    fit = Separable(
+        terms, lambda unknowns: response(ground.moved(unknowns)), np.zeros(ground.spread.shape[1])
+    )
+    if not fit.run_with_noise():
+        finding.undetermined.append(("every channel", "give the readings' errors, or read more heights"))
+        return finding
+    _conclude(fit, with_gain, finding)
+    for term in terms:
+        finding.panels += term.panels(height, "height (m)", readings.unit)
+    _describe(fit, ground, medium, sounding is not None, finding)
+    return finding
+
+
+def read_sounding(path: FilePath) -> Earth | SoundingFit:
+    """A model in TOML as it stands, or the layers that fit a file of resistivity readings."""
+    if Path(path).suffix.lower() == ".toml":
+        return read_model(path)
+    return invert_sounding(read_direct_current(path))
+
+
+def _layers(sounding: Sounding, error: float, finding: Finding) -> tuple[Earth, Array]:
+    """The layers, and the covariance of their ln resistivity and ln thickness."""
+    if not isinstance(sounding, Earth | SoundingFit):
+        sounding = read_sounding(sounding)
+    if isinstance(sounding, SoundingFit):
+        finding.warnings += [f"sounding: {warning}" for warning in sounding.warnings]
+        count = len(sounding.earth.layers)
+        finding.notes.append(f"{count} layers fit the sounding within {sounding.rms_percent:.1f}% rms")
+        return sounding.earth, sounding.covariance
+    if sounding.blocks:
+        raise InputError("elevation needs layered ground, and this model has blocks")
+    return sounding, error**2 * np.eye(2 * len(sounding.layers) - 1)
+
+
+def _offsets(series: Series) -> list[str]:
+    return [name for name, has in zip(OFFSETS, series.has, strict=True) if has]
+
+
+def _wanted(series: Series, height: Array, with_gain: bool) -> list[str]:
+    """The gain shows in the quadrature, and the rotation needs both parts and a height to spare."""
+    count = len(np.unique(height[series.rows].round(2)))
+    factor = FACTOR[: 1 + (series.has[0] and count > 3)] if with_gain and series.has[1] else ()
+    return [*factor, *_offsets(series)]
+
+
+def _likeliest_level(ground: Ground, response: GroundResponse, terms: list[Term]) -> Ground:
+    """Uniform ground of the conductivity that fits best, with the susceptibility free."""
+    trials = [replace(ground, conductivity=level * ground.conductivity) for level in _TRIALS]
+    misfits = []
+    for trial in trials:
+        true = response(trial)
+        residuals, slopes = zip(*(term.projected(*true) for term in terms), strict=True)
+        residual, magnetic = np.concatenate(residuals), np.vstack(slopes)[:, ground.magnetic]
+        pull = magnetic.T @ residual
+        misfits.append(
+            residual @ residual - pull @ np.linalg.solve(magnetic.T @ magnetic + np.eye(len(pull)), pull)
+        )
+    return trials[int(np.argmin(misfits))]
+
+
+def _conclude(fit: Separable, with_gain: bool, finding: Finding) -> None:
+    """Judge each constant by these readings alone. Then fit again with all that was known before."""
+    shown, held = [], []
+    for term in fit.terms:
+        free = [name for name in FACTOR if name in term.free]
+        alone = fit.evidence(term, "elevation", range(4), term.free)
+        responds = len(alone.rows) >= len(term.free) and np.hypot(*term.constants[:2]) > 1e-5
+        found = settle([alone], term.series.assumed) if free and responds else None
+        good = found is not None and found.errors[GAIN] < _WORST[GAIN] * found.gain
+        if good and found is not None and abs(found.phase_degrees - term.series.assumed.phase_degrees) > 90:
+            finding.warnings.append(
+                f"{term.series.channel}: the readings have the opposite sign to the ground's"
+            )
+        rotation = good and found is not None and found.errors.get(PHASE, np.inf) < _WORST[PHASE]
+        shown.append([*FACTOR[: good + rotation], *_offsets(term.series)])
+        known = {name for item in term.series.earlier for name in item.determines} & set(FACTOR)
+        if with_gain and not good and GAIN not in known:
+            held.append((str(term.series.channel), "the heights and the sounding do not show the gain"))
+        term.free, term.known = {*shown[-1], *(known if with_gain else ())}, term.series.earlier
+    fit.run()
+    finding.warnings += [f"{reason}, so it was left as it is" for reason in by_reason(held)]
+    true = fit.physics(fit.unknowns)[0]
+    for term, names in zip(fit.terms, shown, strict=True):
+        evidence = fit.evidence(term, "elevation", range(4) if with_gain else (2, 3), names)
+        errors = settle([*term.known, evidence], term.series.assumed).errors
+        part = int(term.series.has[1])
+        largest = abs(true[term.series.rows]).max()
+        if len(evidence.rows) and errors[OFFSETS[part]] < _WORST_ZERO * largest:
+            finding.evidence.append(evidence)
+        else:
+            reason = "these heights cannot tell the zero from the ground; go higher, or give a --sounding"
+            finding.undetermined.append((str(term.series.channel), reason))
+
+
+def _describe(fit: Separable, ground: Ground, medium: bool, sounded: bool, finding: Finding) -> None:
+    found = ground.moved(fit.unknowns)
+    finding.details |= {
+        "resistivity": (1 / found.conductivity).tolist(),
+        "thickness": found.thickness.tolist(),
+    }
+    if medium and found.permittivity is not None:
+        value, row = float(found.permittivity.real.mean()), ground.spread[-1]
+        error = value * float(np.sqrt(row @ fit.covariance() @ row))
+        if error < 0.5 * value:
+            finding.details |= {"permittivity": value, "permittivity_error": error}
+            finding.notes.append(f"the ground's relative permittivity is {plus_minus(value, error)}")
+        else:
+            finding.warnings.append(
+                "these readings do not determine the permittivity; calibrate the gain first"
+            )
+    if fit.widening > 2:
+        finding.warnings.append(
+            f"the fit misses by up to {fit.widening:.1f} times the stated errors, which were widened to match;"
+            " check the heights, and that the operator and any metal kept their distance"
+        )
+    if sounded and abs(fit.unknowns[~ground.magnetic]).max() > 3.5:
+        finding.warnings.append(
+            "the readings pull the layers well away from the sounding's; one of them is off"
+        )

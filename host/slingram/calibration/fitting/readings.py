@@ -1,0 +1,139 @@
+"""A survey's readings channel by channel, each with what is already known of that channel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slingram.calibration.fitting.evidence import Array, Channel, Evidence, student
+from slingram.errors import InputError
+from slingram.survey.calibration_file import RAW_ERROR, RAW_VALUES, TEMPERATURE
+from slingram.survey.model import Survey
+from slingram.survey.table import key
+from slingram_shared.calibration import Calibration, ChannelCalibration
+from slingram_shared.lin import ppm_per_conductivity
+
+MAX_CHANNELS = 128
+GUESSED_NOISE = "the readings state no errors and show no scatter, so their noise was taken as 0.1 mS/m"
+_DISPLAY_STEP = 1e-4  # S/m: the last digit of a usual display
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One channel's `rows` of the survey. `measured` and its stated `errors` are shaped (rows, 2).
+
+    `assumed` are the constants that hold until the procedure finds better, and `earlier` is their evidence.
+    """
+
+    channel: Channel
+    rows: NDArray[np.intp]
+    measured: Array
+    errors: Array
+    assumed: ChannelCalibration
+    earlier: tuple[Evidence, ...] = ()
+
+    @property
+    def has(self) -> NDArray[np.bool_]:
+        """Whether there is any in-phase, and any quadrature."""
+        return np.isfinite(self.measured).any(axis=0)
+
+    def select(self, chosen: NDArray[np.bool_]) -> Self:
+        """Some of the readings."""
+        return replace(
+            self, rows=self.rows[chosen], measured=self.measured[chosen], errors=self.errors[chosen]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """`raw` says that the values are a meter's digits. If not, `made_with` may name the set that it used."""
+
+    survey: Survey
+    series: tuple[Series, ...]
+    raw: bool
+    made_with: str | None
+
+    @property
+    def unit(self) -> str:
+        """Of the measured values."""
+        return "digits" if self.raw else "ppm"
+
+    def column(self, name: str) -> Array | None:
+        """One of the user's own columns in any spelling, which every row must fill; None if there is none."""
+        found = next((own for own in self.survey.table if key(own) == key(name)), None)
+        if found is None:
+            return None
+        try:
+            values = self.survey.column(found)
+        except (TypeError, ValueError):
+            raise InputError(f"the column {found} must hold numbers", *self.survey.sources[:1]) from None
+        if not np.isfinite(values).all():
+            row = int(np.argmin(np.isfinite(values))) + 1
+            raise InputError(f"{found} is empty in reading {row}", *self.survey.sources[:1])
+        return values
+
+
+def gather(survey: Survey, earlier: Calibration | None, evidence: Sequence[Evidence]) -> Readings:
+    """Raw digits are used where the survey has them, unless the gain that goes with them is unknown."""
+    if len(survey.channels) > MAX_CHANNELS:
+        raise InputError(f"a calibration takes {MAX_CHANNELS} channels at most, not {len(survey.channels):,}")
+    values, errors = survey.values, survey.errors
+    present = np.isfinite(values).any(axis=1)
+    if not present.any():
+        raise InputError("there are no readings, only their places", *survey.sources[:1])
+    digits = np.column_stack([survey.column(name) for name in RAW_VALUES])
+    has_digits = np.isfinite(digits[present]).all()
+    untouched = has_digits and np.allclose(digits[present], values[present], rtol=1e-6, atol=0.01)
+    raw = earlier.raw if earlier else bool(untouched)
+    if raw and has_digits:
+        values, errors = digits, np.repeat(survey.column(RAW_ERROR)[:, None], 2, axis=1)
+    celsius, series = survey.column(TEMPERATURE), []
+    for number, (orientation, spacing, frequency) in enumerate(survey.channels.itertuples(index=False)):
+        channel = Channel(str(orientation), float(spacing), float(frequency))
+        rows = np.flatnonzero((survey.channel_index == number) & present)
+        assumed = (earlier and earlier.find(*channel)) or ChannelCalibration(*channel)
+        drift = np.nan_to_num(celsius[rows] - assumed.reference_celsius) * assumed.drift / assumed.factor
+        measured = values[rows] - np.column_stack([drift.real, drift.imag])
+        known = tuple(item for item in evidence if item.channel.key == channel.key)
+        if len(rows):
+            series.append(Series(channel, rows, measured, errors[rows], assumed, known))
+    return Readings(survey, tuple(series), raw, None if raw else _made_with(survey))
+
+
+def _made_with(survey: Survey) -> str | None:
+    sets = survey.table["calibration"].dropna().astype(str).unique() if "calibration" in survey.table else []
+    if len(sets) > 1:
+        raise InputError(
+            f"the meter changed from calibration {sets[0]} to {sets[1]} during these readings;"
+            " give either with --calibration, so that the raw digits can be used"
+        )
+    return str(sets[0]) if len(sets) else None
+
+
+def averages(groups: Sequence[Series], part: int) -> tuple[Array, Array, bool]:
+    """Each group's mean, its standard error, and whether the noise had to be guessed.
+
+    The noise is the stated one, or the scatter within the groups if that is larger or none is stated.
+    """
+    values = [group.measured[:, part] for group in groups]
+    stated = np.concatenate([g.errors[np.isfinite(v), part] for g, v in zip(groups, values, strict=True)])
+    counts, means = np.array([np.isfinite(v).sum() for v in values]), np.array(list(map(np.nanmean, values)))
+    freedom = counts.sum() - len(groups)
+    squares = sum(np.nansum((v - mean) ** 2) for v, mean in zip(values, means, strict=True))
+    scatter = np.sqrt(squares / max(freedom, 1))
+    if (stated > 0).all():
+        return means, max(np.sqrt(np.mean(stated**2)), scatter) / np.sqrt(counts), False
+    if scatter > 1e-9 * abs(means).max():
+        return means, scatter * student(freedom) / np.sqrt(counts), False
+    channel, gain = groups[0].channel, abs(groups[0].assumed.gain)
+    step = _DISPLAY_STEP * ppm_per_conductivity(channel.spacing, channel.frequency) / gain
+    return means, np.full(len(groups), step), True
+
+
+def require_range(option: str, value: float, low: float, high: float, unit: str) -> None:
+    """Refuse an option's value that is outside its range, or not a number."""
+    if not low <= value <= high:
+        limits = f"from {low:g} to {high:g}" if np.isfinite(high) else f"at least {low:g}"
+        raise InputError(f"{option} must be {limits} {unit}".strip() + f", not {value:g}")

@@ -1,0 +1,143 @@
+"""`sphere`: gain and phase rotation, from a metal sphere passed along the boom.
+
+After Thiesson, Kessouri, Schamper and Tabbagh, "Calibration of frequency-domain electromagnetic devices used
+in near-surface surveying". Only the changes along the pass count, so the ground and the offsets drop out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from slingram.calibration.fitting.evidence import FACTOR, GAIN, OFFSETS, Array, settle
+from slingram.calibration.fitting.finding import Finding
+from slingram.calibration.fitting.readings import Readings, Series, require_range
+from slingram.calibration.fitting.separable import Complex, Separable, Term
+from slingram.errors import InputError
+from slingram.forward.sphere import ALUMINIUM, sphere_response
+
+TOLERANCE = 0.002  # m: the usual standard error of the sphere's distance from the boom
+_FEWEST = 6  # positions
+_ALONG = 5  # the tape's zero is this many times less sure than the distance from the boom
+_ALLOY = 0.2  # standard deviation of the metal's ln conductivity
+_CLEARANCE = 1.5  # radii from a coil, within which it is no dipole to the sphere
+_FREE_AIR = 20  # radii above the ground, after Thiesson and others
+_WORST_MISFIT, _WORST_GAIN = 0.25, 0.1  # shares of the signal and of the gain
+_STEP = 1e-3  # of an unknown, for its derivative
+
+
+@dataclass(frozen=True, eq=False)
+class _Pass:
+    """The unknowns are the errors of the tape's zero, of the distance from the boom, and of the metal."""
+
+    series: list[Series]
+    along: Array
+    aside: float
+    above: float
+    radius: float
+    conductivity: float
+    tolerance: float
+
+    def centres(self, unknowns: Array) -> Array:
+        stretch = 1 + self.tolerance * unknowns[1] / np.hypot(self.aside, self.above)
+        along = self.along + _ALONG * self.tolerance * unknowns[0]
+        return np.column_stack(np.broadcast_arrays(along, stretch * self.aside, stretch * self.above))
+
+    def predict(self, unknowns: Array) -> Complex:
+        true, centres = np.zeros(len(self.along), complex), self.centres(unknowns)
+        metal = self.conductivity * np.exp(np.clip(_ALLOY * unknowns[2], -5, 5))
+        for series in self.series:
+            true[series.rows] = sphere_response(*series.channel, centres[series.rows], self.radius, metal)
+        return true
+
+    def __call__(self, unknowns: Array) -> tuple[Complex, Complex]:
+        true = self.predict(unknowns)
+        return true, np.column_stack(
+            [(self.predict(unknowns + step) - true) / _STEP for step in _STEP * np.eye(3)]
+        )
+
+
+def check_sphere(radius: float, above: float, aside: float, conductivity: float, tolerance: float) -> None:
+    """Refuse a sphere that cannot be, before anyone carries it along a boom."""
+    require_range("--radius", radius, 1e-3, 2, "m")
+    require_range("--above", above, -100, 100, "m")
+    require_range("--aside", aside, -100, 100, "m")
+    require_range("--conductivity", conductivity, 1e4, np.inf, "S/m")
+    require_range("--tolerance", tolerance, 0, 0.1, "m")
+    if np.hypot(above, aside) < _CLEARANCE * radius:
+        raise InputError(
+            f"the sphere's centre must pass at least {_CLEARANCE:g} radii from the boom; see --above and --aside"
+        )
+
+
+def sphere(
+    readings: Readings,
+    *,
+    radius: float,
+    above: float = 0.0,
+    aside: float = 0.0,
+    conductivity: float = ALUMINIUM,
+    tolerance: float = TOLERANCE,
+) -> Finding:
+    """The column `sphere_x`, or else `x`, holds the sphere's distance from the transmitter along the boom."""
+    check_sphere(radius, above, aside, conductivity, tolerance)
+    finding, along = Finding(), readings.column("sphere_x")
+    if along is None:
+        along = readings.survey.column("x")
+        finding.notes.append("there is no column sphere_x, so x was taken as the sphere's position")
+    usable = []
+    for series in readings.series:
+        if not series.has[0]:
+            finding.undetermined.append(
+                (str(series.channel), "a sphere shows in the in-phase, which is empty")
+            )
+        elif len(np.unique(along[series.rows])) < _FEWEST:
+            finding.undetermined.append((str(series.channel), f"it takes {_FEWEST} positions or more"))
+        else:
+            usable.append(series)
+    if not usable:
+        return finding
+    height = readings.survey.column("height")
+    if np.ptp(height) > 0.01:
+        raise InputError("the meter must stay at one height while the sphere passes")
+    if height[0] + above < _FREE_AIR * radius:
+        finding.warnings.append(
+            f"the sphere is {height[0] + above:g} m above the ground, which is left out of the model;"
+            f" {_FREE_AIR * radius:g} m or more is safe"
+        )
+    terms = [
+        Term(series, (*FACTOR[: 1 + series.has[1]], *OFFSETS), clock=np.linspace(-1, 1, len(series.rows)))
+        for series in usable
+    ]
+    fit = Separable(terms, _Pass(usable, along, aside, above, radius, conductivity, tolerance), np.zeros(3))
+    if not fit.run_with_noise():
+        finding.undetermined.append(("every channel", "there are too few readings to show the noise"))
+        return finding
+    for term in terms:
+        _judge(fit, term, finding)
+        finding.panels += term.panels(along, "sphere from the transmitter (m)", readings.unit)
+    shift, farther = _ALONG * tolerance * fit.unknowns[0], tolerance * fit.unknowns[1]
+    finding.details |= {"shift_along": float(shift), "shift_away": float(farther)}
+    if abs(fit.unknowns[:2]).max() > 3.5:
+        finding.warnings.append(
+            f"the curve fits only with the sphere {1000 * shift:+.0f} mm along and {1000 * farther:+.0f} mm"
+            " away from where it is said to be; measure again, or raise --tolerance"
+        )
+    return finding
+
+
+def _judge(fit: Separable, term: Term, finding: Finding) -> None:
+    series = term.series
+    names = FACTOR[: 1 + series.has[1]]
+    signal = np.hypot(*term.constants[:2]) * np.std(fit.physics(fit.unknowns)[0][series.rows])
+    misfit = np.sqrt(np.nanmean((series.measured - term.predicted)[:, 0] ** 2))
+    if misfit < _WORST_MISFIT * signal and signal > 1e-9 * np.nanmax(abs(series.measured)):
+        evidence = fit.evidence(term, "sphere", (0, 1), names, ignore=(2, 3))
+        found = settle([evidence], series.assumed)
+        if len(evidence.rows) >= len(names) and found.errors[GAIN] < _WORST_GAIN * found.gain:
+            finding.evidence.append(evidence)
+            return
+    reason = (
+        "the readings do not follow a sphere's curve; bring it nearer or use a larger one, and check that"
+        " its positions count from the transmitter"
+    )
+    finding.undetermined.append((str(series.channel), reason))

@@ -1,0 +1,226 @@
+"""`slingram calibrate`: a subcommand for each procedure."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from slingram.cli.calibrate_session import (
+    Output,
+    Overwrite,
+    Session,
+    check_outputs,
+    connected,
+    in_session,
+    present,
+)
+from slingram.cli.console import progress, say
+from slingram.cli.read_options import Reader, reads_surveys
+from slingram.errors import InputError
+
+app = typer.Typer(
+    help="Find a meter's gain, phase rotation and offsets, from a file or with a live meter.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+
+def _option(name: str, metavar: str | None, text: str, default: bool = False) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, show_default=default)
+
+
+Files = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="[FILE]...", help="Readings in any known format.", show_default=False),
+]
+At = Annotated[str | None, _option("--at", "LIST", "With --port, the stops in metres: 0,1,3 or 0:30:1.")]
+OffsetsOnly = Annotated[bool, _option("--offsets-only", None, "Leave the gain and the rotation as they are.")]
+
+
+def _stops() -> Any:
+    from slingram.service.guide import stops
+
+    return stops
+
+
+def _listed(session: Session, at: str | None, least: float = -1000) -> Any:
+    if at is not None and not session.port:
+        raise InputError("--at is for a live meter; a file states its own positions and heights")
+    return None if at is None else _stops().numbers(at, "--at", least)
+
+
+def _height(read: Any, usual: float) -> float:
+    """With a live meter, the reading option --height says how high to hold it."""
+    heights = read.args[0]["height"] or [usual]
+    if len(heights) > 1 or not 0 <= heights[0] <= 1000:
+        raise InputError("with --port, give one --height, from 0 to 1000 m")
+    return float(heights[0])
+
+
+def _procedure(command: Any) -> None:
+    app.command(command.__name__)(reads_surveys(coils_only=True)(in_session(command)))
+
+
+@_procedure
+def sphere(
+    *,
+    files: Files = None,
+    radius: Annotated[float, _option("--radius", "M", "Of the sphere.")],
+    above: Annotated[float, _option("--above", "M", "Its centre's height over the coils' centres.")] = 0.0,
+    aside: Annotated[float, _option("--aside", "M", "Its centre's distance to the side.")] = 0.0,
+    conductivity: Annotated[float, _option("--conductivity", "S/M", "Default: aluminium's, 3.5e7.")] = 3.5e7,
+    tolerance: Annotated[float, _option("--tolerance", "M", "Error of its distance.", True)] = 0.002,
+    at: At = None,
+    session: Session,
+    read: Reader,
+) -> None:
+    """Gain and rotation, from a metal sphere passed along the boom.
+
+    The column sphere_x holds its distance from the transmitter, positive towards the receiver.
+    """
+    from slingram.calibration.sphere import check_sphere
+
+    ball = {"radius": radius, "above": above, "aside": aside, "conductivity": conductivity}
+    check_sphere(**ball, tolerance=tolerance)
+    along = _listed(session, at)
+
+    def plan(meter: Any) -> Any:
+        return _stops().sphere(meter.channels, along, _height(read, 1.5), above, aside)
+
+    session.run("sphere", files, read, plan, **ball, tolerance=tolerance)
+
+
+@_procedure
+def elevation(
+    *,
+    files: Files = None,
+    sounding: Annotated[
+        Path | None, _option("--sounding", "FILE", "A resistivity sounding there, or its layers in TOML.")
+    ] = None,
+    ground_error: Annotated[
+        float, _option("--ground-error", "SHARE", "Of each value in a TOML model.", True)
+    ] = 0.05,
+    offsets_only: OffsetsOnly = False,
+    at: At = None,
+    session: Session,
+    read: Reader,
+) -> None:
+    """Offsets, from several heights over one place.
+
+    With a sounding it finds the gain too, and above 300 kHz the ground's permittivity.
+    """
+    from slingram.calibration.elevation import read_sounding
+
+    heights = _listed(session, at, 0)
+    options = {"ground_error": ground_error, "offsets_only": offsets_only}
+    layers = sounding and read_sounding(sounding)
+    session.run("elevation", files, read, lambda _: _stops().elevation(heights), sounding=layers, **options)
+
+
+@_procedure
+def ratio(*, files: Files = None, session: Session, read: Reader) -> None:
+    """The zero, from HCP and VCP readings high in the air."""
+    session.run("ratio", files, read, lambda meter: _stops().ratio(meter.channels, _height(read, 2.0)))
+
+
+@_procedure
+def null(
+    *,
+    files: Files = None,
+    tolerance: Annotated[float, _option("--tolerance", "DEGREES", "Error of each angle.", True)] = 1.0,
+    session: Session,
+    read: Reader,
+) -> None:
+    """The zero of a PRP pair, from rolling the meter about its boom.
+
+    The column roll holds each reading's angle in degrees.
+    """
+
+    def plan(meter: Any) -> Any:
+        return _stops().null(meter.channels, _height(read, 1.0))
+
+    session.run("null", files, read, plan, tolerance=tolerance)
+
+
+@_procedure
+def ert(
+    *,
+    files: Files = None,
+    section: Annotated[Path, _option("--section", "FILE", "The resistivity section under the readings.")],
+    start: Annotated[float | None, _option("--start", "M", "The first station's distance along it.")] = None,
+    reverse: Annotated[bool, _option("--reverse", None, "The stations run against the section.")] = False,
+    offsets_only: OffsetsOnly = False,
+    at: At = None,
+    session: Session,
+    read: Reader,
+) -> None:
+    """Gain and offset of each coil pair, from readings along a resistivity section."""
+    from slingram.survey.direct_current import read_section
+
+    places, ground = _listed(session, at), read_section(section)
+
+    def plan(meter: Any) -> Any:
+        if places is None:
+            raise InputError("with --port, --at must give the stations' distances along the section")
+        return _stops().line(places, [_height(read, meter.status["height_mm"] / 1000)])
+
+    options = {"section": ground, "start": start, "reverse": reverse, "offsets_only": offsets_only}
+    session.run("ert", files, read, plan, **options)
+
+
+@app.command("joint")
+@in_session
+def joint(
+    *,
+    result: Annotated[
+        Path | None,
+        typer.Argument(metavar="[DIR]", help="The result of invert --offsets.", show_default=False),
+    ] = None,
+    at: At = None,
+    heights: Annotated[str, _option("--heights", "LIST", "With --port, at each stop.", True)] = "0.1,1.5",
+    session: Session,
+) -> None:
+    """Offsets, from an inversion that solved for them with the ground."""
+    import slingram
+
+    places = _listed(session, at) or [5.0 * station for station in range(10)]
+
+    def plan(_: Any) -> Any:
+        return _stops().line(places, _stops().numbers(heights, "--heights", 0))
+
+    def inverted(survey: Any, known: Any) -> Any:
+        covered = any(known.find(*channel) for channel in survey.channels.itertuples(index=False))
+        with progress("Inverting"):
+            return slingram.invert(
+                slingram.apply_calibration(survey, known) if covered else survey, offsets=True
+            )
+
+    session.run("joint", result and [result], lambda paths: slingram.load(paths[0]), plan, inverted)
+
+
+@app.command("combine")
+def combine(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Calibrations of one meter.")],
+    output: Output = Path("calibration.json"),
+    overwrite: Overwrite = False,
+) -> None:
+    """One calibration from several, saying where they disagree."""
+    import slingram
+
+    check_outputs([output], overwrite)
+    fit = slingram.calibrate("combine", files)
+    slingram.save_calibration(fit.calibration, output)
+    present(fit, str(output))
+
+
+@app.command("send")
+def send(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A calibration, or cs60 or ce120.")],
+    port: Annotated[str, _option("--port", "DEVICE", "The meter's serial device.")],
+) -> None:
+    """Store a calibration in a meter."""
+    from slingram.survey.calibration_file import load_calibration
+
+    calibration = load_calibration(file)
+    with connected(port) as meter:
+        say(f"Meter {meter.status['meter']} now uses calibration {meter.store(calibration)}")

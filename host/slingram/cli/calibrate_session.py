@@ -1,0 +1,152 @@
+"""What every `slingram calibrate` command does around its procedure: get readings, then write and tell."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from slingram.cli.console import progress, say, tell
+from slingram.errors import InputError
+
+if TYPE_CHECKING:
+    from slingram.calibration.fitting.finding import CalibrationFit
+    from slingram.cli.read_options import Reader
+    from slingram.service.guide.meter import LiveMeter, Stop
+    from slingram.survey.model import Survey
+    from slingram_shared.calibration import Calibration
+
+
+def _option(*names: str, metavar: str | None = None, text: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+Output = Annotated[
+    Path, _option("-o", "--output", metavar="FILE.json", text="To write. Default: calibration.json.")
+]
+Overwrite = Annotated[bool, _option("--overwrite", text="Replace an earlier file of that name.")]
+
+
+@dataclass
+class Session:
+    """The options that all procedures share, and the course that they all take."""
+
+    output: Output = Path("calibration.json")
+    calibration: Annotated[
+        str | None, _option("--calibration", metavar="FILE", text="An earlier calibration to combine with.")
+    ] = None
+    port: Annotated[
+        str | None, _option("--port", metavar="DEVICE", text="Be guided through it with the meter there.")
+    ] = None
+    send: Annotated[bool, _option("--send", text="With --port, store the result in the meter.")] = False
+    overwrite: Overwrite = False
+
+    def run(
+        self,
+        procedure: str,
+        files: Sequence[Path] | None,
+        read: "Reader | Callable[[Any], Any]",
+        plan: "Callable[[LiveMeter], list[Stop]]",
+        then: "Callable[[Survey, Calibration | None], Any]" = lambda survey, _: survey,
+        **options: Any,
+    ) -> None:
+        """Read the files, or visit the stops that `plan` gives and pass their readings through `then`."""
+        if bool(files) == bool(self.port):
+            raise InputError("give either a file of readings or a live meter's --port")
+        if self.send and not self.port:
+            raise InputError("--send needs --port; for a file, use slingram calibrate send afterwards")
+        plot, kept = (self.output.parent / (self.output.stem + end) for end in (".png", "-readings.csv"))
+        check_outputs([self.output, plot, *([kept] if self.port else [])], self.overwrite, files or ())
+        from slingram.survey.calibration_file import load_calibration
+
+        earlier = None if self.calibration is None else load_calibration(self.calibration)
+        if files:
+            self._finish(procedure, read(files), earlier, plot, options)
+            return
+        if earlier is not None and not earlier.raw:
+            raise InputError("corrects ppm, but a live meter is calibrated from its digits", self.calibration)
+        from slingram.survey.write import write_table
+
+        with connected(str(self.port)) as meter:
+            earlier = earlier or meter.calibration
+            survey = meter.visit(plan(meter), _ask)
+            write_table(survey, kept)
+            say(f"Kept the readings in {kept}")
+            fit = self._finish(procedure, then(survey, earlier), earlier, plot, options)
+            if self.send:
+                say(f"Meter {meter.status['meter']} now uses calibration {meter.store(fit.calibration)}")
+
+    def _finish(
+        self, procedure: str, data: Any, earlier: "Calibration | None", plot: Path, options: dict[str, Any]
+    ) -> "CalibrationFit":
+        with progress("Fitting"):
+            from slingram.calibration.run import calibrate
+            from slingram.report.calibration import save_fit
+
+            fit = calibrate(procedure, data, calibration=earlier, **options)
+            save_fit(fit, self.output, plot)
+        present(fit, f"{self.output} and {plot}")
+        return fit
+
+
+def in_session(command: Callable[..., None]) -> Callable[..., None]:
+    """Put the options of `Session` in place of a command's parameter `session`."""
+    own, shared = (inspect.signature(item).parameters for item in (command, Session))
+
+    @functools.wraps(command)
+    def with_session(**given: Any) -> None:
+        command(session=Session(**{name: given.pop(name) for name in shared}), **given)
+
+    parameters = [item for name, item in own.items() if name != "session"] + list(shared.values())
+    signature = inspect.Signature([item.replace(kind=item.KEYWORD_ONLY) for item in parameters])
+    with_session.__signature__ = signature  # type: ignore[attr-defined]
+    with_session.__annotations__ = {item.name: item.annotation for item in parameters}
+    return with_session
+
+
+def check_outputs(paths: Sequence[Path], overwrite: bool, inputs: Sequence[Path] = ()) -> None:
+    """Refuse now what could not be written, or should not be, after the work is done."""
+    from slingram.report.files.staging import nearest_existing
+
+    if paths[0].suffix.lower() != ".json":
+        raise InputError("a calibration's name must end in .json", paths[0])
+    for path in paths:
+        if path.is_dir() or not nearest_existing(path.parent).is_dir():
+            raise InputError("cannot be written: a folder and a file would share a name", path)
+        if path.exists() and any(file.exists() and path.samefile(file) for file in inputs):
+            raise InputError("is one of the files to read; name another with -o", path)
+        if path.exists() and not overwrite:
+            raise InputError("exists already; name another with -o, or replace it with --overwrite", path)
+
+
+@contextmanager
+def connected(port: str) -> "Iterator[LiveMeter]":
+    """The meter on a serial device."""
+    from slingram.service.guide.meter import LiveMeter
+    from slingram.service.serial_link import SerialLink
+
+    with SerialLink(port) as link:
+        yield LiveMeter(link)
+
+
+def _ask(instruction: str) -> None:
+    say(f"{instruction} Then press Enter.")
+    sys.stdout.flush()
+    if not sys.stdin.readline():
+        raise InputError("the input ended before the last stop, so nothing was written")
+
+
+def present(fit: "CalibrationFit", written: str) -> None:
+    """Print the constants, and all that was said about them."""
+    from slingram.report.calibration import constants_table
+
+    tell("note", fit.notes)
+    tell("warning", fit.warnings)
+    for line in constants_table(fit.calibration):
+        say(line)
+    say(f"Wrote {written}. Each ± is a 95% interval; a constant without one was not fitted.")

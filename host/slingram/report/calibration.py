@@ -1,0 +1,75 @@
+"""A calibration for the eye: the plot of its fit, and its constants as text."""
+
+import io
+import os
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from slingram.atomic import whole_file
+from slingram.calibration.combine import WORDS, shown
+from slingram.calibration.fitting.evidence import CONSTANTS, OFFSETS, Channel
+from slingram.calibration.fitting.finding import CalibrationFit, Panel
+from slingram.report.figures.canvas import MUTED, PAGE_INCHES, colours, picture, styled
+from slingram.survey.calibration_file import save_calibration
+from slingram_shared.calibration import Calibration
+
+_MOST_PANELS = 48
+_ROW_INCHES = 2.5
+
+
+def constants_table(calibration: Calibration) -> list[str]:
+    """Lines of text, with a row for each channel. A raw set's offsets are given in digits too."""
+    rows = [["channel", *WORDS.values()]]
+    for constants in calibration.channels:
+        channel = Channel(constants.orientation, constants.spacing, constants.frequency)
+        rows.append([str(channel), *(shown(constants, name) for name in CONSTANTS)])
+        if calibration.raw and constants.gain != 1 and constants.offset():
+            rows.append(
+                ["  in digits", "", "", *(shown(constants, name, constants.gain) for name in OFFSETS)]
+            )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def draw_fit(fit: CalibrationFit) -> Figure:
+    """A panel for each curve that was fitted. Call it inside `styled`."""
+    panels = fit.panels[:_MOST_PANELS]
+    across = 1 if len(panels) == 1 else 3 if len(panels) % 3 == 0 and len(panels) > 4 else 2
+    down = -(-len(panels) // across)
+    figure = Figure((PAGE_INCHES, 0.9 + _ROW_INCHES * down), layout="constrained")
+    more = f", the first {_MOST_PANELS} of {len(fit.panels)} curves" * (len(fit.panels) > _MOST_PANELS)
+    figure.suptitle(f"Calibration {fit.calibration.id}: {fit.calibration.name}{more}", fontweight="bold")
+    for number, panel in enumerate(panels, 1):
+        _draw(figure.add_subplot(down, across, number), panel)
+    labelled = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+    figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=8, frameon=False)
+    return figure
+
+
+def _draw(axes: Axes, panel: Panel) -> None:
+    dots, *palette = colours(8)
+    for curve in panel.curves:
+        order = np.argsort(curve.x, kind="stable")
+        x, y = curve.x[order], curve.y[order]
+        if curve.style == "points":
+            axes.plot(x, y, "o", ms=4 if len(x) < 200 else 2, mew=0, color=dots, label=curve.label, zorder=3)
+        elif curve.style == "line":
+            axes.plot(x, y, color=palette.pop(0), label=curve.label)
+        else:
+            axes.plot(x, y, color=MUTED, linestyle="--", linewidth=0.9, label=curve.label)
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+    axes.set_title(panel.title, fontsize=9)
+    axes.grid(True)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def save_fit(fit: CalibrationFit, path: str | os.PathLike[str], plot: str | os.PathLike[str]) -> None:
+    """Write the calibration and the plot of its fit, or neither."""
+    image = io.BytesIO()
+    with styled():
+        picture(draw_fit(fit)).save(image, format="png")
+    with whole_file(plot) as scratch:
+        scratch.write_bytes(image.getvalue())
+        save_calibration(fit.calibration, path)

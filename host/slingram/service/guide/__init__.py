@@ -1,0 +1,1 @@
+"""Guiding an operator through a calibration procedure with a live meter."""
