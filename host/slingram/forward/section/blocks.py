@@ -1,0 +1,73 @@
+"""What blocks of infinite strike add to the readings over layers."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from slingram.forward.axes import Array, centres
+from slingram.forward.layered import MU_0, LayeredForward, distinct_coils
+from slingram.forward.section.elements import Complex
+from slingram.forward.section.line import LinesForward, pairs_on_line, plan_windows
+from slingram.forward.section.mesh import Fineness, Section
+from slingram.survey.boom import boom_directions
+from slingram.survey.earth import Earth
+from slingram.survey.model import Survey
+from slingram.workers import Spread
+
+_FAR = 1e7  # m: stands for a block's side at infinity
+
+
+def block_anomaly(
+    earth: Earth, survey: Survey, method: str, spread: Spread, progress: Callable[[str], None]
+) -> Complex:
+    """In ppm for each row. The survey's `elevation` shapes the surface; susceptibility is left to the layers."""
+    pairs = pairs_on_line(survey.table, survey.column("x"), boom_directions(survey))
+    layer_tops = np.cumsum([0, *earth.thicknesses])
+    spans = np.clip([[block.x, block.z] for block in earth.blocks], -_FAR, _FAR)
+    edges, tops = (
+        np.unique([-2 * _FAR, 2 * _FAR, *spans[:, 0].ravel()]),
+        np.unique([*layer_tops, *spans[:, 1].ravel()]),
+    )
+    tops = tops[(tops < _FAR) & (np.diff(tops, prepend=-1) > 1e-6)]
+    x, z = centres(edges)[:, None], centres(np.append(tops, tops[-1] + 1))
+    background = (
+        1 / np.array([layer.resistivity for layer in earth.layers])[np.searchsorted(layer_tops, z) - 1]
+    )
+    conductivity = np.tile(background, (len(x), 1))
+    for block in earth.blocks:
+        conductivity[(block.x[0] < x) & (x < block.x[1]) & (block.z[0] < z) & (z < block.z[1])] = (
+            1 / block.resistivity
+        )
+
+    section = Section(edges, tops, _surface(survey))
+    windows = plan_windows(section, pairs, background, _fineness(earth, survey, spans))
+    readings = np.empty(len(pairs), complex)
+    for rows, values, *_ in LinesForward(windows, [0] * len(windows), spread, progress)(conductivity, method):
+        readings[rows] = values
+    coils, index = distinct_coils(pairs)
+    return readings - LayeredForward(coils).predict(background, np.diff(tops))[0, index]
+
+
+def _surface(survey: Survey) -> tuple[Array, Array] | None:
+    if "elevation" not in survey.table:
+        return None
+    level = survey.table.groupby("x")["elevation"].mean().dropna()
+    return (level.index.to_numpy(float), level.max() - level.to_numpy(float)) if level.nunique() > 1 else None
+
+
+def _fineness(earth: Earth, survey: Survey, spans: Array) -> Fineness:
+    """Cells resolve the coils' field at the blocks' depth, and each block's size and skin depth."""
+    table = survey.table
+    size, height = float(np.hypot(table["spacing"], table["height"]).min()), float(table["height"].min())
+    induction, corners = np.pi * MU_0 * table["frequency"].max(), []
+    host = min(layer.resistivity for layer in earth.layers)
+    for block, (x, z) in zip(earth.blocks, spans, strict=True):
+        least, seen = min(np.ptp(x), np.ptp(z)), (z[0] + height + 0.5 * size) / 8
+        cell = max(
+            min(least / 6, np.sqrt(block.resistivity / induction) / 5, seen), min(least, 8 * seen) / 60
+        )
+        corners += [(side, depth, cell + 0.05 * (depth - z[0])) for side in x for depth in z]
+    cell = max(
+        min((height + spans[:, 1, 0].min() + 0.5 * size) / 5, np.sqrt(host / induction) / 2), size / 30
+    )
+    return Fineness(min(cell, size), min(cell, size) / 2, size / 2, 0.3, 7, tuple(corners))
