@@ -45,6 +45,7 @@ _READING: tuple[tuple[str, Any, str | None, str], ...] = (
     ("sheet", list[str], "NAME", "Of a workbook. Default: the first with readings."),
     ("encoding", list[str], "NAME", "Of text in a legacy code page, such as cp1251."),
     ("antenna_factors", str, "FILE", "Of an impedance sounding's antennas, for Touchstone sweeps."),
+    ("terrain", str, "FILE", "Elevations under a grounded-wire survey: a GeoTIFF or a table."),
     ("decimal", list[str], "point|comma", "The decimal mark, where the numbers do not show it."),
 )
 _PROCESSING: tuple[tuple[str, Any, str | None, str], ...] = (

@@ -10,6 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+LARGEST = 1e20  # beyond any measurement, and below the numbers that programs write for "none"
+
 _MISSING = pa.array(["", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "null", "none", "-", "--", "*", "?"])
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$"
 _BLANKS = " \t\r\n\xa0\u202f\u2009\u200b\u3000\ufeff\0\x1a"
@@ -69,9 +71,10 @@ def to_numbers(column: pa.ChunkedArray, decimal: str | None = ".") -> NDArray[np
             except CellError as error:
                 raise CellError(str(error), error.row + start) from None
         numbers = np.concatenate(parts) if parts else np.empty(0)
-    if np.isinf(numbers).any():
-        row = int(np.argmax(np.isinf(numbers)))
-        raise CellError(f"{shown(column[row].as_py())} is not a finite number", row)
+    if (huge := np.abs(numbers) > LARGEST).any():
+        row = int(np.argmax(huge))
+        cause = "is not a finite number" if np.isinf(numbers[row]) else "is too large; leave a gap empty"
+        raise CellError(f"{shown(column[row].as_py())} {cause}", row)
     return numbers
 
 

@@ -25,8 +25,9 @@ _ANGLE = (
 )
 
 
-def read_angles(column: pa.ChunkedArray, decimal: str | None) -> tuple[Numbers, str, bool]:
+def read_angles(column: pa.ChunkedArray) -> tuple[Numbers, str, bool]:
     """Signed numbers, the hemisphere letters met, and whether the numbers are NMEA's ddmm.mmm."""
+    decimal = "." if pc.any(pc.match_substring(column, ".")).as_py() else ","  # an angle has no thousands
     try:
         cells.to_numbers(column.slice(0, 64), decimal)
         values = cells.to_numbers(column, decimal)

@@ -12,6 +12,8 @@ from slingram.survey.times import as_seconds
 MAX_GAP_SECONDS = 60.0
 MAX_GAP_ROWS = 100
 
+_FURTHEST = 1e9  # m
+
 
 def locate(places: pd.DataFrame, source: Source, readings_per_row: int = 1) -> pd.DataFrame:
     """The rows that can be placed, with their index, and `x` and `y` in the survey's system."""
@@ -31,7 +33,13 @@ def locate(places: pd.DataFrame, source: Source, readings_per_row: int = 1) -> p
         x, y = _project(_numbers(places, "latitude"), _numbers(places, "longitude"), source)
     else:
         x, y = _along_lines(places, source)
-    return _fill_gaps(places.assign(x=x, y=y), source, readings_per_row)
+    if (np.abs(x) > _FURTHEST).any() or (np.abs(y) > _FURTHEST).any():
+        source.refuse(f"has a position over {_FURTHEST:g} m from the origin")
+    places = _fill_gaps(places.assign(x=x, y=y), source, readings_per_row)
+    if source.placed and source.crs and "latitude" not in places:  # by which a converted table keeps its zone
+        east, north = geography.transform(_numbers(places, "x"), _numbers(places, "y"), source.crs, WGS84)
+        places = places.assign(latitude=north, longitude=east)
+    return places
 
 
 def _numbers(places: pd.DataFrame, name: str) -> Numbers:

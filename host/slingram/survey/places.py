@@ -60,8 +60,7 @@ def read_places(table: Table, source: Source, standard: bool = False) -> pd.Data
 
 def _geographic(table: Table, source: Source, north: str, east: str) -> dict[str, geography.Numbers]:
     (latitude, letters, nmea), (longitude, _, also_nmea) = (
-        table.take(name, lambda column: geography.read_angles(column, table.decimal or ","))
-        for name in (north, east)
+        table.take(name, geography.read_angles) for name in (north, east)
     )
     if nmea or also_nmea:
         latitude, longitude = geography.from_nmea(latitude), geography.from_nmea(longitude)

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from slingram.errors import InputError
-from slingram.survey import formats, geography
+from slingram.survey import geography
 from slingram.survey.calibration_file import apply_calibration, load_calibration
 from slingram.survey.combine import Part, combine, short_names
-from slingram.survey.decoding import MAX_ROWS, FilePath, peek
+from slingram.survey.decoding import MAX_ROWS, FilePath
+from slingram.survey.formats.choose import read_frame
 from slingram.survey.impedance.read import is_impedance, read_impedance
 from slingram.survey.model import Survey
 from slingram.survey.source import Source, checked
-from slingram.survey.text import NoTableError, Table, key, read_table, unit
+from slingram.survey.wire.read import is_wire, read_wire
 
 if TYPE_CHECKING:
     from slingram_shared.calibration import Calibration
@@ -45,6 +46,7 @@ def read(
     encoding: Words = None,
     decimal: Words = None,
     antenna_factors: FilePath | None = None,
+    terrain: FilePath | None = None,
     process: Callable[[Survey], Survey] | None = None,
 ) -> Survey:
     """Read one survey from one or more files, each in any known format.
@@ -70,6 +72,7 @@ def read(
         encoding: of text that is neither UTF-8, marked nor Western European.
         decimal: "point" or "comma", where the numbers do not show it.
         antenna_factors: for Touchstone sweeps, which like an impedance table give an `ImpedanceSurvey`.
+        terrain: elevations under a grounded-wire survey, whose files give a `WireSurvey`.
         process: applied to each file's survey before they are joined, such as a `Processing`.
     """
     files = _files(paths)
@@ -92,9 +95,14 @@ def read(
     )
     sheets, marks = _for_each("sheet", sheet, len(files)), _for_each("decimal", decimal, len(files))
     sources = [Source(path, shared=shared, **{n: each[n][k] for n in each}) for k, path in enumerate(files)]
+    unused = {"calibration": calibration, "column": columns, "crs": crs, "epoch": epochs[0]}
+    tables = [{"sheet": s, "decimal": _decimal(mark)} for s, mark in zip(sheets, marks, strict=True)]
+    if is_wire(files[0]):
+        unused["antenna_factors"] = antenna_factors
+        return read_wire(sources, tables, terrain, unused, process)  # type: ignore[return-value]
+    if terrain is not None:
+        sources[0].refuse("is no grounded-wire survey, so --terrain does not apply")
     if is_impedance(sources[0]):
-        unused = {"calibration": calibration, "column": columns, "crs": crs, "epoch": epochs[0]}
-        tables = [{"sheet": s, "decimal": _decimal(mark)} for s, mark in zip(sheets, marks, strict=True)]
         return read_impedance(sources, tables, antenna_factors, unused, process)  # type: ignore[return-value]
     if antenna_factors is not None:
         sources[0].refuse("is no Touchstone sweep, so --antenna-factors does not apply")
@@ -166,73 +174,9 @@ def _constant(label: str, count: int) -> pd.Categorical:
 
 
 def _read_file(source: Source, columns: Mapping[str, str], sheet: str | None, decimal: str | None) -> Survey:
-    start = peek(source.path)
-    log = next((log for log in formats.LOGS if log.is_start(start)), None)
-    if log is not None:
-        frame = log.read(source)
-    else:
-        table = _open_table(source, columns, sheet, decimal)
-        source.notes += table.notes
-        source.own_places = "x" in map(key, columns)
-        kind = next((kind for kind in formats.TABLES if kind.is_header(table.names)), None)
-        frame = (kind or table.refuse(_UNKNOWN)).read(table, source)
+    frame = read_frame(source, columns, sheet, decimal)
     try:
         crs = source.crs if source.placed else None
         return Survey(frame, crs, (source.path,), tuple(source.notes), tuple(source.steps))
     except InputError as error:
         source.refuse(error.cause)
-
-
-_UNKNOWN = (
-    "no column of readings is known by its name; name them with --column, as in --column HCP1f9000=HEADER "
-    "for the conductivity from HCP coils 1 m apart at 9000 Hz"
-)
-
-
-def _open_table(source: Source, columns: Mapping[str, str], sheet: str | None, decimal: str | None) -> Table:
-    def renamed(names: list[str]) -> list[str]:
-        """The user's names for the columns; one that has such a name already makes way."""
-        exact = {header: name for name, header in columns.items() if header in names}
-        loose = {key(header): name for name, header in columns.items() if header not in names}
-        given = [exact.get(name) or loose.get(key(name)) for name in names]
-        taken = {key(name) for name in given if name}
-        return [
-            _with_unit(new, old) if new else f"{key(old)}_in_file" if key(old) in taken else old
-            for new, old in zip(given, names, strict=True)
-        ]
-
-    def is_header(names: list[str]) -> bool:
-        return any(kind.is_header(renamed(names) if columns else names) for kind in formats.TABLES)
-
-    settings: dict[str, Any] = {"encoding": source.encoding, "decimal": decimal, "sheet": sheet}
-    try:
-        table = read_table(source.path, is_header, **settings)
-    except NoTableError:
-        table = _unknown_table(source, settings)
-    listed = ", ".join(table.names[:30])[:400]
-    for header in columns.values():
-        if key(header) not in map(key, table.names) and not source.shared:
-            table.refuse(f"--column: there is no column {header!r} among {listed}")
-    names = renamed(table.names)
-    for old, new in zip(table.names, names, strict=True):
-        if new != old:
-            table.unique(old)
-    if not is_header(table.names):
-        table.refuse(f"{_UNKNOWN}. The columns are {listed}")
-    if len(set(names)) < len(names):
-        table.refuse("--column gives two columns the same name")
-    table.columns = dict(zip(names, table.columns.values(), strict=True))
-    return table
-
-
-def _with_unit(name: str, header: str) -> str:
-    stated = unit(header)
-    return f"{name} ({stated})" if stated and not unit(name) else name
-
-
-def _unknown_table(source: Source, settings: dict[str, Any]) -> Table:
-    """Whatever table the file holds, so that the message can name its columns."""
-    try:
-        return read_table(source.path, **settings)
-    except InputError:
-        source.refuse("is in no format that Slingram reads: no header names a column of readings")

@@ -14,14 +14,16 @@ from slingram.survey.cells import FORMULA
 from slingram.survey.decoding import FilePath
 from slingram.survey.model import Survey
 from slingram.survey.soundings import in_order
+from slingram.survey.wire.model import WireSurvey
+from slingram.survey.wire.table import wire_frame
 
 _BATCH_ROWS = 1 << 17
 _PLAIN_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)$"
 
 
-def write_table(survey: Survey, path: FilePath) -> None:
+def write_table(survey: Survey | WireSurvey, path: FilePath) -> None:
     """Write the survey table: the standard columns in their order, then the user's own."""
-    write_csv(in_order(survey.table), path)
+    write_csv(wire_frame(survey) if isinstance(survey, WireSurvey) else in_order(survey.table), path)
 
 
 def write_csv(frame: pd.DataFrame, path: FilePath) -> None:

@@ -96,7 +96,7 @@ def read_dualem_log(source: Source) -> pd.DataFrame:
         array, parts = sentence[1].lower(), nmea.fields(line) or []
         try:
             moment, values = nmea.clock(parts[1]), [float(parts[number]) for number in range(2, 6)]
-            if not np.isfinite([moment, *values]).all():
+            if not all(abs(value) < 1e6 for value in values):
                 raise ValueError
         except (IndexError, ValueError):
             damaged += 1

@@ -122,7 +122,11 @@ def read_text_log(source: Source) -> pd.DataFrame:
                 hours, minutes, seconds = map(float, words[-1].split(":"))
                 along, *values = map(float, words[1:-1])
                 width = width or len(values)
-                if len(values) != width or width not in (2, 4, 6) or not np.isfinite([along, *values]).all():
+                if (
+                    len(values) != width
+                    or width not in (2, 4, 6)
+                    or not all(abs(v) < 1e6 for v in (along, hours, minutes, seconds, *values))
+                ):
                     raise ValueError
             except ValueError:
                 source.refuse("a reading must be a station, its values and a time", number)

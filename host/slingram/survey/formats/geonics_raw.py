@@ -144,6 +144,6 @@ def _walk(source: Source, length: int, decode: Callable[[bytes, dict[int, float]
 
 
 def _finite(text: str) -> float:
-    if not math.isfinite(value := float(text)):
+    if not abs(value := float(text)) < 1e9:
         raise ValueError(text)
     return value

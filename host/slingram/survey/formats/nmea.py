@@ -32,7 +32,10 @@ def fields(line: str) -> list[str] | None:
 
 def clock(text: str) -> float:
     """Seconds of the day from hhmmss.ss."""
-    return 3600 * int(text[:2]) + 60 * int(text[2:4]) + float(text[4:])
+    seconds = 3600 * int(text[:2]) + 60 * int(text[2:4]) + float(text[4:])
+    if not 0 <= seconds < 1e6:  # a DUALEM counts its hours from switching on
+        raise ValueError(text)
+    return seconds
 
 
 def read_fix(line: str) -> Fix | None:
@@ -47,7 +50,7 @@ def read_fix(line: str) -> Fix | None:
             return None
         signs = {"N": 1, "S": -1}[place[1]], {"E": 1, "W": -1}[place[3]]
         angles = np.array([float(place[0]), float(place[2])])
-        if not np.isfinite(angles).all() or math.isinf(elevation):
+        if not np.isfinite(angles).all() or abs(elevation) > 1e5:
             return None
         latitude, longitude = from_nmea(angles) * signs
         fix = Fix(float(latitude), float(longitude), elevation, clock(parts[1]))

@@ -71,11 +71,14 @@ def estimate_errors(survey: Survey) -> Survey:
     """Give each series the scatter of its cross-overs as its error, unless the file states a larger one."""
     track, values, errors = Track(survey), survey.values, survey.errors
     crossovers, found, most = find(track), [], 0
+    variance = sum(
+        (at % 1) ** 2 + (1 - at % 1) ** 2 for at in crossovers
+    )  # of a difference of interpolations
     for rows, soundings, part in track.series():
         differences = crossovers.differences(soundings, values[rows, part])
-        differences = differences[np.isfinite(differences)]
+        differences = (differences / np.sqrt(variance))[np.isfinite(differences)]
         most = max(most, len(differences))
-        if len(differences) >= MIN_CROSSOVERS and (error := spread(differences) / np.sqrt(2)):
+        if len(differences) >= MIN_CROSSOVERS and (error := spread(differences)):
             errors[rows, part] = np.fmax(errors[rows, part], error)
             found.append(error)
     if not found:

@@ -12,7 +12,7 @@ from slingram.survey.processing.track import Array, Index, Points, Track, refusa
 MAX_LAG = 5.0  # s, of an estimate
 _HELD = 2.5  # s: a position that repeats for no longer is one fix awaiting the next, not a halt
 _LAGS = np.linspace(-MAX_LAG, MAX_LAG, 201)
-_MAX_PAIRS = 4000
+_MAX_PAIRS = 3000
 _MIN_PAIRS = 50
 _BLOCKS = 8  # of the jackknife
 _MAX_ERROR = 0.5  # s
@@ -80,7 +80,7 @@ def _estimate(track: Track, path: _Path) -> tuple[float, float] | str:
 
 
 def _opposed_moments(track: Track, path: _Path) -> tuple[Array, Array]:
-    """Moments on the way out, and those at which the nearest pass on the way back was abreast of them."""
+    """Moments on the way out, and those at which the nearest passes on the way back were abreast of them."""
     from scipy.spatial import KDTree
 
     start, end = track.ends(path.clock)
@@ -94,13 +94,24 @@ def _opposed_moments(track: Track, path: _Path) -> tuple[Array, Array]:
     # Between readings, evenly: interpolation damps noise there, which would favour lags of half an interval.
     here = path.clock[out] + np.random.default_rng(0).random(len(out)) * np.diff(path.clock)[out]
     ours, theirs = path.at(track, here), path.at(track, path.clock[back])
-    gaps, nearest = KDTree(np.column_stack([theirs.real, theirs.imag])).query(
-        np.column_stack([ours.real, ours.imag])
-    )
+    tree = KDTree(_columns(theirs))
+    gap = np.median(tree.query(_columns(ours))[0])
+    # The passes on both sides: against one alone, features that cross the lines aslant would pass for a lag.
+    aside = np.outer(1j * gap * track.heading[out], [1, -1]).ravel()
+    here, ours = here.repeat(2), ours.repeat(2)
+    nearest = tree.query(_columns(ours + aside))[1]
     wait = ((ours - theirs[nearest]) / velocity[back[nearest]]).real
     there = path.clock[back[nearest]] + wait
-    good = (gaps <= 2 * np.median(gaps)) & (np.abs(wait) < _HELD) & (np.abs(there - here) > 3 * MAX_LAG)
+    good = (
+        (np.abs(ours - theirs[nearest]) <= 2 * gap)
+        & (np.abs(wait) < _HELD)
+        & (np.abs(there - here) > 3 * MAX_LAG)
+    )
     return here[good], there[good]
+
+
+def _columns(points: Points) -> Array:
+    return np.column_stack([points.real, points.imag])
 
 
 def correct_offset(survey: Survey, ahead: float, right: float = 0.0) -> Survey:
