@@ -24,6 +24,8 @@ _HOME = {
     "apply_calibration": "slingram.survey.calibration_file",
     "calibrate": "slingram.calibration.run",
     "apparent": "slingram.forward.apparent",
+    "WireSurvey": "slingram.survey.wire.model",
+    "wire_spectra": "slingram.inversion.wire.processing",
     "invert": "slingram.inversion.invert",
     "load": "slingram.report.folder",
     "load_calibration": "slingram.survey.calibration_file",
@@ -46,9 +48,10 @@ __all__ = [
     "Processing",
     "Result",
     "Survey",
+    "WireSurvey",
+    "apparent",
     "apply_calibration",
     "calibrate",
-    "apparent",
     "forward",
     "invert",
     "load",
@@ -57,6 +60,7 @@ __all__ = [
     "read_model",
     "save",
     "save_calibration",
+    "wire_spectra",
     "write_table",
 ]
 

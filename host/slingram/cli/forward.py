@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from slingram.cli.console import progress, say
+from slingram.cli.console import progress, say, tell
 from slingram.cli.read_options import Reader, reads_surveys
 from slingram.errors import InputError
 
@@ -17,6 +17,9 @@ def command(
     output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT.csv", help="The table to write.")],
     read: Reader,
     method: Annotated[str, typer.Option(metavar="exact|ln", help="For blocks of infinite strike.")] = "exact",
+    dim: Annotated[
+        int | None, typer.Option(metavar="3", help="Model a wire's terrain, even without blocks.")
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing table.")] = False,
 ) -> None:
     """Fill a survey table with the readings over a model, in 1D, 2.5D or 3D."""
@@ -28,6 +31,7 @@ def command(
 
     earth, survey = read_model(model), read(table)
     with progress("Modelling") as step:
-        modelled = simulate(earth, survey, method.lower(), progress=step)
+        modelled = simulate(earth, survey, method.lower(), dim=dim, progress=step)
         write_table(modelled, output)
+    tell("note", modelled.notes[len(survey.notes) :])
     say(f"Wrote {output}: {len(modelled):,} readings")

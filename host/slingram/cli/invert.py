@@ -68,6 +68,9 @@ def command(
     method: Annotated[
         str, _value("exact|ln", "In 2D: rigorous (the default), or Song and Kim's fast one.")
     ] = "exact",
+    sensitivities: Annotated[
+        str, _value("WAY", "For a wire in 3D: auto, half-space, update, broyden, reuse or rigorous.")
+    ] = "auto",
     workers: Annotated[
         int | None, _value("N", "Dask processes; 1 for one core. Default: a thread a core.")
     ] = None,
@@ -103,11 +106,18 @@ def describe(result: "Result") -> None:
     """Print the fit, and any offsets."""
     from slingram.inversion.data import channel_name
     from slingram.inversion.impedance.result import ImpedanceResult
+    from slingram.inversion.wire.result import WireResult
 
     columns, layers = result.cells.top.shape
     if isinstance(result, ImpedanceResult):
         fit = f"chi2 {result.chi2:.3g}, {result.iterations} steps in {result.seconds:.1f} s"
         say(f"Conductivity and permittivity of {layers} layers under {columns:,} station(s): {fit}")
+        return
+    if isinstance(result, WireResult):
+        fit = f"chi2 {result.chi2:.3g}, misfit {result.misfit_percent:.3g}%, {result.iterations} steps"
+        say(
+            f"{result.dim}D model of {columns:,} columns and {layers} layers: {fit} in {result.seconds:.1f} s"
+        )
         return
     say(
         f"{result.dim}D model of {columns:,} columns and {layers} layers: chi2 {result.chi2:.3g},"

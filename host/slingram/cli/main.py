@@ -12,7 +12,20 @@ from slingram.cli.console import tell
 from slingram.errors import InputError
 
 # Each is a module here, with a function `command` or, for subcommands, a Typer `app`.
-COMMANDS = ("demo", "convert", "forward", "invert", "apparent", "calibrate", "dc", "serve", "rig", "firmware")
+COMMANDS = (
+    "demo",
+    "convert",
+    "forward",
+    "invert",
+    "apparent",
+    "calibrate",
+    "dc",
+    "wire",
+    "serve",
+    "push",
+    "rig",
+    "firmware",
+)
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None

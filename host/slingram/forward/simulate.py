@@ -16,6 +16,7 @@ from slingram.survey.earth_file import read_model
 from slingram.survey.impedance.model import ImpedanceSurvey
 from slingram.survey.model import Survey
 from slingram.survey.read import read
+from slingram.survey.wire.model import WireSurvey
 from slingram.workers import spread_over
 
 _COILS_AT_ONCE = 5000
@@ -26,6 +27,7 @@ def simulate(
     survey: Survey | str | PathLike[str],
     method: str = "exact",
     *,
+    dim: int | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Survey:
     """The survey with its in-phase and quadrature replaced by those of `earth`, row for row.
@@ -36,6 +38,12 @@ def simulate(
         raise InputError(f"--method must be one of exact, ln, not {method!r}")
     earth = earth if isinstance(earth, Earth) else read_model(earth)
     survey = read(survey) if isinstance(survey, str | PathLike) else survey
+    if dim is not None and (dim != 3 or not isinstance(survey, WireSurvey)):
+        raise InputError("the model sets the dimension; only --dim 3 may be given, for a wire's terrain")
+    if isinstance(survey, WireSurvey):
+        from slingram.forward.wire.simulate import simulate_wire
+
+        return simulate_wire(earth, survey, dim, progress or (lambda _: None))
     if isinstance(survey, ImpedanceSurvey):
         return simulate_impedance(earth, survey)
     coils, index = distinct_coils(survey.table)

@@ -9,15 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from slingram.errors import InputError
 from slingram.inversion.data import prepare
 from slingram.inversion.diagnose import diagnose
 from slingram.inversion.fitting import Fit, Job
 from slingram.inversion.impedance.invert import invert_impedance
 from slingram.inversion.result import Result
 from slingram.inversion.settings import Settings
+from slingram.inversion.wire.invert import invert_wire
 from slingram.survey.impedance.model import ImpedanceSurvey
 from slingram.survey.model import Survey
 from slingram.survey.read import read
+from slingram.survey.wire.model import WireSurvey
 from slingram.workers import spread_over
 
 # Each dimension's module and its function from `Job` to `Fit`, loaded when needed.
@@ -41,6 +44,10 @@ def invert(
         survey = read(survey)
     if isinstance(survey, ImpedanceSurvey):
         return invert_impedance(survey, settings, progress)
+    if isinstance(survey, WireSurvey):
+        return invert_wire(survey, settings, progress or (lambda _: None))
+    if settings.sensitivities != "auto":
+        raise InputError("--sensitivities is for grounded-wire surveys")
     module, name = _DIMENSIONS[settings.dim]
     method: Callable[[Job], Fit] = getattr(import_module(module), name)
     began, notes = time.perf_counter(), list[str]()

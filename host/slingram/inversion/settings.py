@@ -18,6 +18,7 @@ _CHOICES = {
     "method": ("exact", "ln"),
     "components": ("auto", "both", "quadrature", "inphase"),
     "roughness": (1, 2),
+    "sensitivities": ("auto", "half-space", "update", "broyden", "reuse", "rigorous"),
 }
 _COUNTS = {"layers": (1, MAX_LAYERS), "workers": (1, 1024), "samples": (100, 100_000)}
 _OHM_M = (1e-4, 1e8)
@@ -60,6 +61,7 @@ class Settings:
     weighting: bool = True
     weight: float | None = None
     samples: int | None = None
+    sensitivities: str = "auto"  # of a grounded wire in 3D
     workers: int | None = None
     scheduler: str | None = None
     checkpoint: str | os.PathLike[str] | None = None  # 3D: a file that keeps each step, to resume from

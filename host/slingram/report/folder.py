@@ -13,6 +13,7 @@ import pandas as pd
 from slingram.errors import InputError
 from slingram.inversion.impedance.result import ImpedanceResult
 from slingram.inversion.result import Result
+from slingram.inversion.wire.result import WireResult
 from slingram.report.extras import Extra
 from slingram.report.files.geotiff import write_geotiffs
 from slingram.report.files.staging import nearest_existing, whole_folder
@@ -21,6 +22,7 @@ from slingram.report.files.tables import model_table, summary, write_summary
 from slingram.report.files.vtk import write_vtk
 from slingram.report.impedance import files as impedance
 from slingram.report.view import View
+from slingram.report.wire import files as wire
 from slingram.survey.write import write_csv, write_table
 
 ExtraFile: TypeAlias = str | bytes | pd.DataFrame | Callable[[Path], object]
@@ -52,7 +54,7 @@ def check_target(directory: str | os.PathLike[str], overwrite: bool = False) -> 
 
 
 def save(
-    result: Result | ImpedanceResult,
+    result: Result | ImpedanceResult | WireResult,
     directory: str | os.PathLike[str],
     *,
     report: bool = True,
@@ -74,6 +76,9 @@ def save(
     with result_folder(directory, overwrite) as scratch:
         for name, content in files.items():
             _write_extra(content, scratch / name)
+        if isinstance(result, WireResult):
+            wire.write_folder(result, scratch, report, title, extras)
+            return Path(directory)
         if isinstance(result, ImpedanceResult):
             impedance.write_folder(result, scratch, report, title, extras)
             return Path(directory)

@@ -11,6 +11,7 @@ from slingram.inversion.result import Result
 from slingram.report.files import netcdf
 from slingram.report.files.netcdf import described, read_table, write_array, write_table
 from slingram.report.impedance import files as impedance
+from slingram.report.wire import files as wire
 from slingram.survey.model import Step, Survey
 
 FORMAT = "slingram result"
@@ -39,7 +40,10 @@ def write_result(result: Result, path: Path) -> None:
 
 def read_result(path: Path) -> Result:
     """The result in a file of this format version or an earlier one."""
-    with netcdf.opened(path, {FORMAT: FORMAT_VERSION, impedance.FORMAT: impedance.FORMAT_VERSION}) as file:
+    others = {impedance.FORMAT: impedance.FORMAT_VERSION, wire.FORMAT: wire.FORMAT_VERSION}
+    with netcdf.opened(path, {FORMAT: FORMAT_VERSION, **others}) as file:
+        if file.attrs["format"] == wire.FORMAT:
+            return wire.read_opened(file)  # type: ignore[return-value]
         if file.attrs["format"] == impedance.FORMAT:
             return impedance.read_opened(file)  # type: ignore[return-value]
         steps = described(file, "steps")

@@ -1,0 +1,1 @@
+"""Grounded-wire surveys: from transients to spectra, and from spectra to the ground."""
