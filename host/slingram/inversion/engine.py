@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from slingram.inversion.balancing import balance
 from slingram.inversion.jacobians import Strips
 from slingram.inversion.problem import Array, Index, Problem
 from slingram.inversion.systems import Coupled, Projection, Step, solve_independent
@@ -24,6 +25,7 @@ _COOLING = 0.05  # a step aims at no less than this share of the present misfit
 _LONGEST_CHANGE = 2.0  # of any unknown in one step
 _HUBER = 1.5  # standard errors
 _HALVINGS = 6
+_BALANCED_STEPS = (1, 3)  # after which the weight's pattern is drawn, and then left to let the search settle
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ def solve(problem: Problem, watch: Callable[[Iteration], None] | None = None) ->
         watch(history[0])
     for number in range(1, problem.iterations + 2):
         change, promise, objective = run.plan(active)
+        if number in _BALANCED_STEPS:
+            run.rebalance(active)
         going = promise > problem.tolerance * (objective + 5)
         run.converged[active[~going]] = True
         if number > problem.iterations or not going.any():
@@ -92,6 +96,7 @@ class _Run:
         self.damping = np.broadcast_to(self.regulariser.damping, shape)
         self.weight = np.full(shape[0], problem.weight or _USUAL_WEIGHT)
         self.emphasis = np.ones((shape[0], self.regulariser.differences.shape[0]))
+        self.balance = np.ones_like(self.emphasis)
         self.converged = np.zeros(shape[0], bool)
         # What the last linear solution foresaw: residuals against the given errors, leverage and the model.
         self.foreseen, self.leverage = np.zeros(self.used.shape), np.zeros(self.used.shape)
@@ -154,8 +159,8 @@ class _Run:
                 variance = _class_variance(problem.classes, (self.foreseen * huber)[0], now[0], freedom[0])
             self.widening[groups] = np.maximum(variance, 1)
         self.rows[groups] = given * np.sqrt(huber / self.widening[groups])
-        if self.regulariser.blocky and self.leverage.any():
-            self.emphasis[groups] = self.regulariser.emphasis(self.aim[groups])
+        if self.leverage.any() and (self.regulariser.blocky or self.regulariser.balance is not None):
+            self.emphasis[groups] = self.regulariser.emphasis(self.aim[groups]) * self.balance[groups]
         if problem.weight is None:
             resolved = (_sum(leverage) - 1).clip(0)  # the mean level is not the roughness's to decide
             best = (resolved + 1) / (self._roughness(self.aim[groups], groups) + 1 / _USUAL_WEIGHT)
@@ -185,6 +190,20 @@ class _Run:
             self.jacobian, rows[0] * self._gain(), penalty, self._projection(self.predicted)
         )
         return self.system.solve(residual, pull, self.memory)
+
+    def rebalance(self, groups: Index) -> None:
+        """Draw the pattern of the weight from the resolution at the last linearisation."""
+        places, differences = self.regulariser.balance, self.regulariser.differences
+        if places is None or not differences.shape[0]:
+            return
+
+        def resolve(vectors: Array) -> Array:
+            if self.system is not None:
+                return self.system.resolve(vectors)[:, None]
+            seen = (self.jacobian[groups] @ vector * self.rows[groups] for vector in vectors)
+            return np.array([self._linear_step(groups, data, 0 * self.free[groups]).change for data in seen])
+
+        self.balance[groups] = balance(resolve, places, differences)
 
     def _gain(self) -> Array | float:
         nuisance = self.problem.nuisance

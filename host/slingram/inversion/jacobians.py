@@ -116,12 +116,20 @@ class Band:
             parts[k] = self._divide(k, parts[k] - later, transposed=True)
         return np.vstack(parts).T
 
-    def inverse_blocks(self) -> list[tuple[slice, Array]]:
-        """The diagonal blocks of the inverse, last first, by Takahashi's recurrence."""
-        blocks: list[tuple[slice, Array]] = []
-        for k in reversed(range(len(self._spans))):
-            inner = np.eye(len(self._diagonal[k]))
-            if blocks:
-                inner += self._below[k].T @ blocks[-1][1] @ self._below[k]
-            blocks.append((self._spans[k], self._divide(k, self._divide(k, inner, True).T, True)))
-        return blocks
+    def appraise(self, penalty: sparse.csr_array) -> tuple[Array, Array]:
+        """The diagonals of the inverse and of its product with `penalty`, by Takahashi's recurrence."""
+        variance, product = np.zeros((2, penalty.shape[0]))
+        later = np.empty((0, 0))
+        for k, span in reversed(list(enumerate(self._spans))):
+            root = linalg.lapack.dtrtri(self._diagonal[k], lower=True)[0]
+            own = root.T @ root
+            if later.size:
+                pull, after = self._below[k] @ root, self._spans[k + 1]
+                across = -later @ pull
+                own -= pull.T @ across
+                shared = penalty[after, span].multiply(across)
+                product[span] += shared.sum(axis=0)
+                product[after] += shared.sum(axis=1)
+            variance[span], later = np.diag(own), own
+            product[span] += penalty[span, span].multiply(own).sum(axis=1)
+        return variance, product

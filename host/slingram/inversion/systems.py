@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from slingram.inversion.jacobians import Band
 from slingram.inversion.problem import Array, Jacobian
 from slingram.inversion.small_systems import solve_groups
 
@@ -123,6 +124,20 @@ class Coupled:
         memory["probes"] = self.inverse(self._back(signs), memory.get("probes"), tolerance=0.1)
         leverage = (signs * self._forth(memory["probes"])).mean(axis=0, keepdims=True)
         return Step(change, self._projected(self._forth(change)), leverage)
+
+    def resolve(self, vectors: Array) -> Array:
+        """The resolution matrix applied to each row: what the inversion would make of that ground."""
+        return self.inverse(self._back(self._projected(self._forth(vectors))))
+
+    def appraise(self) -> tuple[Array, Array]:
+        """Each unknown's posterior variance and resolution. Needs a `Strips` Jacobian."""
+        assert isinstance(self.factor, Band)
+        variance, product = self.factor.appraise(self.penalty)
+        if self.project is not None:
+            traded = self._core @ self.spread
+            variance += (traded * self.spread).sum(axis=0)
+            product += (traded * (self.spread @ self.penalty)).sum(axis=0)
+        return variance, 1 - product
 
     def nuisance_covariance(self) -> Array:
         """Of the nuisance terms, with the model free to trade against them."""
