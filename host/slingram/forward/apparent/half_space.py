@@ -32,7 +32,10 @@ _BLOCK = 1 << 16
 
 @dataclass(frozen=True, eq=False)
 class Solutions:
-    """Sorted by reading, and then by conductivity (S/m). `rising` is false past the quadrature's peak."""
+    """Sorted by reading, with the likelier ground first: the less magnetic, or else the less conductive.
+
+    `conductivity` is in S/m. `rising` is false past the quadrature's peak.
+    """
 
     rows: Index
     conductivity: Array
@@ -82,6 +85,8 @@ class HalfSpace:
         again &= np.diff(conductivity[order]) < _SAME * conductivity[order[1:]]
         again &= abs(np.diff(second[order])) <= _SAME * np.maximum(second[order[1:]], 1)
         kept = np.delete(order, 1 + np.flatnonzero(again))
+        if self.second == "susceptibility":
+            kept = kept[np.lexsort((abs(second[kept]), rows[kept]))]
         return Solutions(rows[kept], conductivity[kept], second[kept], rising[kept])
 
     def _seeds(

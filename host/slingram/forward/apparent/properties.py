@@ -25,7 +25,7 @@ def apparent(
     solve: str = "auto",
     *,
     max_conductivity: float = MOST_CONDUCTIVITY,
-    watch: Callable[[str], None] | None = None,
+    progress: Callable[[str], None] | None = None,
 ) -> Survey:
     """The survey with columns for its apparent properties and `apparent_flag`, row for row.
 
@@ -59,8 +59,8 @@ def apparent(
         flag[rows[rank == 1]] = _TWO
 
     for ground, rows in half_spaces(survey, solve):
-        if watch is not None:
-            watch("{} {:g} m, {:g} Hz".format(*ground.pair[CHANNEL].iloc[0]))
+        if progress is not None:
+            progress("{} {:g} m, {:g} Hz".format(*ground.pair[CHANNEL].iloc[0]))
         rows = rows[np.isfinite(quadrature[rows])]
         paired = np.isfinite(inphase[rows]) & (ground.second is not None)
         record(settle(ground, rows[paired]), ground.second, _OK)

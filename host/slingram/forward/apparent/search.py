@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from slingram.parallel import inline, kernel
 
@@ -36,8 +37,19 @@ def search_sheet(sheet: Complex, readings: Complex) -> tuple[Index, Array, Array
     strips = np.hstack([sheet[:-1], sheet[1:]])
     boxes = np.column_stack([strips.real.min(1), strips.real.max(1), strips.imag.min(1), strips.imag.max(1)])
     places = _locate(np.ascontiguousarray(sheet), boxes, np.require(readings, requirements=["C", "W"]))
+    missed = np.flatnonzero(places[:, 0, 0] < 0)
+    if len(missed):
+        places[missed] = _nearest_nodes(sheet, readings[missed])
     rows, find = np.nonzero(places[..., 0] >= 0)
     return rows, places[rows, find, 0], places[rows, find, 1]
+
+
+def _nearest_nodes(sheet: Complex, readings: Complex) -> Array:
+    """At a fold the true sheet bulges past its triangles. Nodes within a step of a reading stand in there."""
+    tree = KDTree(np.column_stack([sheet.real.ravel(), sheet.imag.ravel()]))
+    distance, node = tree.query(np.column_stack([readings.real, readings.imag]), _MOST_FINDS)
+    near = distance < abs(np.gradient(sheet, axis=0)).ravel()[node]
+    return np.where(near[..., None], np.dstack(np.unravel_index(node, sheet.shape)), -1.0)
 
 
 @inline

@@ -124,7 +124,7 @@ def read_section(path: FilePath) -> ResistivitySection:
     try:
         table = read_table(path, _is_header, headless=("x", "z", "resistivity"))
     except NoTableError:
-        raise InputError(
+        raise NoTableError(
             "is not a resistivity section, which has the columns x, depth and resistivity,"
             " or x, top and resistivity, or conductivities under names such as d0.5",
             path,

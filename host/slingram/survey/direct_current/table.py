@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from slingram.errors import InputError
 from slingram.survey.decoding import FilePath
 from slingram.survey.direct_current.model import ELECTRODES, Array, DirectCurrentSurvey, ReadingError, on_line
 from slingram.survey.text import NoTableError, Table, key, read_table, unit
@@ -46,7 +45,7 @@ def read_direct_current_table(path: FilePath) -> DirectCurrentSurvey:
     try:
         table = read_table(path, _is_header)
     except NoTableError:
-        raise InputError(
+        raise NoTableError(
             "is not a Res2DInv or pyGIMLi data file, and has no header with the columns AB/2 and MN/2,"
             " or a (Wenner), or a, b, m and n, or dipole_length and rope_length",
             path,

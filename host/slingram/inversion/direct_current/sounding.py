@@ -7,6 +7,7 @@ import numpy as np
 
 from slingram.errors import InputError
 from slingram.forward.direct_current import DirectCurrentForward
+from slingram.inversion.direct_current.fit import Fit, relative_errors
 from slingram.inversion.engine import solve
 from slingram.inversion.problem import Array, Bounds, Index, Problem
 from slingram.inversion.regularisers import LOOSE, Regulariser, pairs
@@ -14,7 +15,6 @@ from slingram.survey.direct_current.model import DirectCurrentSurvey
 from slingram.survey.direct_current.section import ResistivitySection
 from slingram.survey.earth import Earth, Layer
 
-USUAL_ERROR = 0.03  # relative, for readings that state none
 MOST_LAYERS = 10
 _MOST_CHOSEN = 6
 _SMOOTH_LAYERS = 24
@@ -23,38 +23,16 @@ _SHIFT = 0.3  # prior standard deviation of a segment's ln factor
 _LOOSE_ERROR = np.log(3)  # a standard error beyond this factor is worth a warning
 
 
-@dataclass(frozen=True, eq=False)
-class SoundingFit:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SoundingFit(Fit):
     """`covariance` is of the layers' ln resistivity and then ln thickness, which a smooth model holds fixed.
 
-    `predicted` (ohm-m) includes `shifts`, each reading's segment factor. `errors` are the relative errors,
-    stated or assumed, that `chi2` is measured with, and NaN for a reading that was not fitted.
+    `shifts` are each reading's segment factor, which `predicted` includes.
     """
 
-    survey: DirectCurrentSurvey
     earth: Earth
     covariance: Array
-    predicted: Array
-    errors: Array
     shifts: Array
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-
-    @property
-    def residuals(self) -> Array:
-        """ln(observed / predicted) of the fitted readings."""
-        used = self.survey.usable
-        return np.log(self.survey.apparent_resistivity[used] / self.predicted[used])
-
-    @property
-    def chi2(self) -> float:
-        """Mean squared residual, in standard errors."""
-        return float(np.mean((self.residuals / self.errors[self.survey.usable]) ** 2))
-
-    @property
-    def rms_percent(self) -> float:
-        """Root mean square of the residuals, times 100."""
-        return float(100 * np.sqrt(np.mean(self.residuals**2)))
 
     @property
     def section(self) -> ResistivitySection:
@@ -62,24 +40,6 @@ class SoundingFit:
         top = np.r_[0, np.cumsum(self.earth.thicknesses)]
         resistivity = np.array([layer.resistivity for layer in self.earth.layers])
         return ResistivitySection(self.survey.centres[:, :1].mean(axis=0), top[None], resistivity[None])
-
-
-def relative_errors(survey: DirectCurrentSurvey, error: float | None) -> tuple[Array, list[str], list[str]]:
-    """The errors to fit with (NaN for a reading that cannot be fitted), with warnings and notes."""
-    if error is not None and not 0 < error < 1:
-        raise InputError(f"the error must be above 0 and below 100%, not {100 * error:g}%")
-    if not survey.usable.any():
-        raise InputError("there are no apparent resistivities above zero to fit")
-    warnings, notes = [], list(survey.notes)
-    if left_out := int((~survey.usable).sum()):
-        warnings.append(
-            f"{left_out} of {len(survey)} readings are empty, zero or negative, and were not fitted"
-        )
-    stated = survey.errors > 0
-    if error is None and not stated[survey.usable].all():
-        notes.append(f"readings that state no error were given {USUAL_ERROR:.0%}; --error sets it")
-    errors = np.where(stated, survey.errors, USUAL_ERROR) if error is None else np.full(len(survey), error)
-    return np.where(survey.usable, errors, np.nan), warnings, notes
 
 
 def invert_sounding(
@@ -239,6 +199,7 @@ class _Sounding:
         earth = Earth(tuple(map(Layer, np.exp(model[:layers]).tolist(), [*thickness.tolist(), None])))
         covariance = np.pad(posterior[:size, :size], (0, 2 * layers - 1 - size))
         factors = np.exp(self.segments @ model[size:])
+        predicted = np.exp(solution.predicted[best])
         return SoundingFit(
-            self.survey, earth, covariance, np.exp(solution.predicted[best]), self.errors, factors
+            self.survey, predicted, self.errors, earth=earth, covariance=covariance, shifts=factors
         )
