@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from collections.abc import Sequence
 from datetime import date
 from functools import partial
@@ -9,6 +10,7 @@ from functools import partial
 import jinja2
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
 from matplotlib import colormaps
 from PIL import Image
 
@@ -66,6 +68,7 @@ def render(
     )
     environment.filters |= {
         "ramp": _ramp,
+        "flags": _flags,
         "kind": lambda part: type(part).__name__,
         "brief": lambda text: text if len(text) <= _MOST_CHARACTERS else text[:_MOST_CHARACTERS] + "…",
     }
@@ -115,6 +118,14 @@ def _embedded(image: Image.Image, allowance: int) -> str:
         image.save(stream, "JPEG", quality=quality, subsampling=0)
         quality = max(quality - 12, 56)
     return f"data:image/{kind};base64,{base64.b64encode(stream.getvalue()).decode()}"
+
+
+def _flags(text: str) -> Markup:
+    """Escaped text, in which a command's options do not break across lines."""
+    pieces = re.split(r"(?<![\w-])(--[a-z][a-z-]*)", text)
+    return Markup().join(
+        Markup("<code>%s</code>") % piece if n % 2 else piece for n, piece in enumerate(pieces)
+    )
 
 
 def _ramp(scale: Scale) -> str:

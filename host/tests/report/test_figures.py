@@ -74,6 +74,17 @@ def test_the_scale_ignores_what_lies_below_the_depth_of_investigation():
     assert Scale.of(cells) == before
 
 
+def test_a_small_body_in_a_section_is_on_the_scale():
+    assert (
+        Scale.of(cells_of(Earth((Layer(100),), (Block(x=(8, 9), z=(1, 2), resistivity=5),)), (0, 100))).high
+        == 200
+    )
+
+
+def test_a_pipe_does_not_take_a_maps_colours():
+    assert Scale.spanning(np.append(np.linspace(10, 20, 95), [900] * 5), "", "viridis").high < 40
+
+
 def test_both_sides_of_the_colour_bar_tell_the_truth():
     assert [(value, float(label)) for value, label in SCALE.ticks()] == [
         (v, v) for v in (5, 10, 20, 50, 100, 200)

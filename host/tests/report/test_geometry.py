@@ -63,6 +63,14 @@ def test_cuts_across_an_area_hold_the_ground_under_them():
         np.testing.assert_allclose(cut.cells.resistivity, ground(x, y, cut.cells.top), rtol=0.04)
 
 
+def test_scattered_gps_heights_are_told_from_true_terrain():
+    x, y = walked(30, 160)
+    drift = np.random.default_rng(0).normal(0, 1, 30).repeat(160)
+    across = cuts(result_at(x, y, elevation=y / 10 + drift))[1]
+    assert 0.5 < across.scatter < 1.2
+    assert not cuts(result_at(x, y, elevation=2 * np.sin(y / 5)))[1].scatter
+
+
 def test_both_cuts_of_a_3d_model_pass_through_its_body():
     assert [cut.cells.resistivity.min() for cut in cuts(SHAPES["3D"][1]())] == pytest.approx([5, 5])
 

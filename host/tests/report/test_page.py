@@ -13,7 +13,8 @@ from playwright.sync_api import sync_playwright
 from report.made_up import COILS, SHAPES, result_at
 
 import slingram
-from slingram.report.chapters import fit, overview
+from slingram.report.chapters import fit, overview, solution
+from slingram.report.chapters.ground import Ground
 from slingram.report.extras import Extra
 from slingram.report.figures.compare import compare_sections
 from slingram.report.page import page_of, render
@@ -25,7 +26,7 @@ from slingram.survey.model import Step
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 SMALL = result_at(np.arange(12.0), coils=COILS[:1], appraised=False)
-MARKUP = "<b id=ours>\"'</b></title></style><script>document.title=1</script>{{7*7}} $x^$ 東"
+MARKUP = "<b id=ours>\"'</b></title></style><script>document.title=1</script>{{7*7}} $x^$ --flag<i> 東"
 
 # What each kind of survey must show, beyond what all do.
 EXPECTED = {
@@ -42,7 +43,7 @@ EXPECTED = {
     "2D": ["a 2D model", "Line south"],
     "area": ["depth slices", "Below the depth of investigation", "EPSG:32630", "Each map has its own scale"],
     "sharp area": ["Base of layer 1"],
-    "3D": ["a 3D model", "depth slices", "strongest anomaly"],
+    "3D": ["a 3D model", "depth slices", "strongest anomaly", "200 mS/m, 1.2 m below x = 13.5 m, y = 1.5 m"],
     "line in time": ["since the first epoch (March)", "(−17%)"],
     "area in time": ["Change in conductivity (%)", "Epoch 2"],
     "sounding in time": ["Epoch 3"],
@@ -100,8 +101,8 @@ def test_the_page_fits_a_phone_and_its_links_lead_to_their_chapters(show, tmp_pa
 
 
 def test_users_text_stays_text(show, tmp_path):
-    result = result_at(np.arange(24.0) % 6, np.arange(24) // 6 % 2 * 30, coils=COILS[:1], dim=2,
-                       line=np.tile(np.repeat([MARKUP, "b"], 6), 2), epoch=np.repeat([MARKUP, "c"], 12))  # fmt: skip
+    labels = {"line": np.tile(np.repeat([MARKUP, "b"], 6), 2), "epoch": np.repeat([MARKUP, "c"], 12)}
+    result = result_at(np.arange(24.0) % 6, np.arange(24) // 6 % 2 * 30, coils=COILS[:1], dim=2, **labels)
     survey = replace(result.survey, sources=(MARKUP,), notes=(MARKUP,), steps=(Step(MARKUP, MARKUP),))
     result = replace(result, survey=survey, warnings=(MARKUP,), settings={MARKUP: MARKUP})
     extra = Extra(MARKUP, MARKUP, table=pd.DataFrame({MARKUP: [MARKUP]}))
@@ -110,6 +111,12 @@ def test_users_text_stays_text(show, tmp_path):
     assert page.title() == page.inner_text("h1") == page.inner_text("#warnings li") == MARKUP
     for place in (".panel .title", ".legend", "figcaption", "td", "th", "nav a"):
         assert any(MARKUP in text for text in page.locator(place).all_inner_texts()), place
+
+
+def test_gains_are_listed_beside_the_offsets():
+    result = SHAPES["line"][1]()
+    *_, table = solution.offsets(replace(result, offsets=result.offsets.assign(gain=1.025)))
+    assert (table.header, table.rows[0]) == (["Coils", "Gain"], ["HCP 0.32 m, 30 kHz", "1.025"])
 
 
 def test_a_page_of_extras_stands_alone(show, tmp_path):
@@ -132,13 +139,32 @@ def test_the_page_stays_under_10_mb_with_pictures_that_do_not_compress():
     assert len(render("", chapters, headlines=[], summary=[], warnings=warnings, files=[])) < 10e6
 
 
-def test_negative_readings_are_explained_unless_the_model_predicts_them():
-    values = SMALL.survey.values * np.where(np.arange(12) < 9, -1, 1)[:, None]
-    negative = replace(SMALL, survey=SMALL.survey.with_values(values))
-    (warning,) = overview.warnings(View(negative))
-    assert "75% of those of HCP 0.32 m" in warning
-    assert "too low a conductivity" in warning
-    assert not overview.warnings(View(replace(negative, predicted=values)))
+@pytest.mark.parametrize(
+    ("stated", "scale", "verdict"),
+    [
+        (False, 1, "is no check of the fit"),
+        (True, 2, "within their errors"),
+        (True, 0.1, "times their errors"),
+    ],
+)
+def test_the_fit_is_judged_only_against_stated_errors(stated, scale, verdict):
+    errors = SMALL.errors * scale
+    table = SMALL.survey.table.assign(quadrature_error_ppm=errors[:, 1] if stated else np.nan)
+    view = View(replace(SMALL, survey=replace(SMALL.survey, table=table), errors=errors))
+    ground = Ground(SMALL.cells, view.layout, 1)
+    assert verdict in overview.paragraphs(view, ground)[-1]
+    assert ("χ²" in overview.figures(view, ground)[-1][1]) == stated
+
+
+def test_the_report_of_a_real_field_says_what_its_faults_mean(show, cli, field, tmp_path):
+    cli("invert", field / "potatoes/potatoesHi.dat", "--instrument", "cmd-mini-explorer", "-o", tmp_path)
+    page = show(tmp_path / "report.html")
+    for words in ("negative", "high resistivity", "repeat"):
+        assert words in page.inner_text("#warnings")
+    text = page.inner_text("body")
+    assert "4,721 soundings over 2.1 ha" in text
+    assert "could not be drawn" not in text
+    assert str(field) not in text
 
 
 def test_a_picture_that_fails_does_not_cost_the_result(tmp_path, monkeypatch):

@@ -39,7 +39,7 @@ def parts(ground: Ground) -> Iterator[Part]:
             f"The depth of investigation is typically {number(middle, 2)} m{spread}. Below it the readings "
             "say little: the model there shows the starting value and the smoothing, not the ground."
         )
-    if ground.layout.kind == "area" and len(doi):
+    if ground.layout.kind == "area" and len(doi) and high > 1.02 * low:
         panels = [ground.column_map("Depth of investigation", ground.doi, "Depth (m)", DEPTH_COLOURS)]
         yield Plate("Depth of investigation across the survey.", panels)
     for field, (label, colours, caption) in _FIELDS.items():
@@ -47,7 +47,11 @@ def parts(ground: Ground) -> Iterator[Part]:
             continue
         values = ground.sample.fields[field][ground.sample.top < ground.depth]
         scale = Scale.spanning(values, label, colours, field=field, log=field == "resolution")
-        scale = scale if scale.log else replace(scale, low=0.0)
+        # A narrow scale would make much of differences that mean nothing.
+        if scale.log:
+            scale = replace(scale, low=min(scale.low, scale.high / 10))
+        else:
+            scale = replace(scale, low=0.0, high=max(scale.high, 0.3))
         if ground.layout.kind == "soundings":
             if field == "resolution":  # the logs already carry the uncertainty
                 yield Plate(

@@ -48,7 +48,12 @@ def _maps(ground: Ground, caption: str) -> Plate:
             changes[epoch, layer] = 100 * (image(epoch, layer) / image(0, layer) - 1)
     scale = _scale(list(changes.values()))
     panels = [ground.slice(layer, epoch, scale, change) for (epoch, layer), change in changes.items()]
-    return Plate(caption, panels, scale, [DOI_PATCH] * bool(ground.doi_legend))
+    return Plate(
+        caption,
+        panels,
+        scale,
+        [DOI_PATCH] * (not layers.seen(ground.sample)[:, ground.slice_layers(3)].all()),
+    )
 
 
 def _sections(ground: Ground, caption: str) -> Iterator[Plate]:

@@ -34,7 +34,7 @@ def report_of(view: View, title: str | None, extras: Sequence[Extra], files: Seq
         chapters,
         headlines=overview.figures(view, ground),
         summary=overview.paragraphs(view, ground),
-        warnings=overview.warnings(view),
+        warnings=result.warnings,
         files=files,
     )
 

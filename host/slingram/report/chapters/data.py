@@ -27,6 +27,13 @@ def parts(view: View, ground: Ground) -> Iterator[Part]:
             "It is an average over depth, falls as the coils are lifted, and understates very conductive "
             "ground. A meter's display may differ by its maker's calibration."
         )
+        if len(view.result.offsets):
+            yield "The readings are shown as measured, with their offsets still in them."
+        elif (view.result.predicted[:, 1] < 0).mean() > 0.02:
+            yield (
+                "At this survey's higher induction numbers the formula fails: ordinary ground gives a "
+                "negative quadrature there. The inversion uses the full physics, and is not affected."
+            )
         draw = {"area": _maps, "lines": _profiles, "soundings": _soundings}[view.layout.kind]
         yield from draw(view, ground)
     yield _table(view)
@@ -47,7 +54,7 @@ def _maps(view: View, ground: Ground) -> Iterator[Plate]:
     panels = []
     for series in _some(measured, 3):
         image = view.station_map(view.station_means(view.observed(series, 0), series.rows), 0)
-        panels.append(ground.map(series.name, image, Scale.spanning(image, "ppm", "Greys")))
+        panels.append(ground.map(series.name, image, Scale.spanning(image, "ppm", "cividis")))
     if panels:
         caption = f"In-phase readings{_of(panels, measured)}. They respond to metal and to magnetic soil."
         yield Plate(caption + first, panels)
@@ -124,4 +131,6 @@ def _table(view: View) -> Table:
         rows.append([series.name, f"{count:,}", *texts, number(np.median(inphase)) if len(inphase) else "–"])
     header = ["Coils", "Readings", "Median (mS/m)", "Range (mS/m)", "Negative", "Median in-phase (ppm)"]
     shown = f" {len(rows)} of {len(view.series):,} rows are shown." * (len(rows) < len(view.series))
+    if all(row[-1] == "–" for row in rows):
+        header, rows = header[:-1], [row[:-1] for row in rows]
     return Table(header, rows, f"Apparent conductivity. A range holds the middle 90% of the readings.{shown}")

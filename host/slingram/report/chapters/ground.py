@@ -49,7 +49,8 @@ class Ground:
     @property
     def doi_legend(self) -> Legend:
         """For sections and logs that reach the depth of investigation."""
-        return [DOI_LINE] if (self.doi < self.depth).any() else []
+        shown = [cut.cells for cut in self.cuts] or [self.cells]
+        return [DOI_LINE] * any((layers.column_values(cells, "doi") < self.depth).any() for cells in shown)
 
     def sections(
         self, cuts: Sequence[Cut], scale: Scale, *, topography: bool = False, high: float = 1.7
@@ -85,8 +86,10 @@ class Ground:
 
     def slice_layers(self, most: int) -> list[int]:
         """Layers spread from the surface to the deepest that a fifth of the survey sees."""
-        seen = int((layers.seen(self.sample).mean(axis=0) > 0.2).sum())
-        return spread(max(seen, 1), most)
+        seen = max(int((layers.seen(self.sample).mean(axis=0) > 0.2).sum()), 1)
+        top = np.median(self.sample.top[:, :seen], axis=0)
+        skin = min(int((top[1:] < top[-1] / 25).sum()), max(seen - most, 0))  # too thin to be resolved
+        return [skin + layer for layer in spread(seen - skin, most)]
 
     def column_title(self, column: int) -> str:
         """A sounding by its station."""

@@ -40,15 +40,31 @@ def _slices(ground: Ground) -> Iterator[Part]:
     chosen = ground.slice_layers(6 if len(epochs) == 1 else 3)
     panels = [ground.slice(layer, epoch, ground.scale) for epoch in epochs for layer in chosen]
     reach = max(raster.reach for raster in ground.layout.rasters)
-    caption = f"Conductivity in depth slices. Gaps over {number(reach, 2)} m between stations are left white."
+    caption = "Conductivity in depth slices."
+    caption += f" Gaps over {number(reach, 2)} m between stations are left white." * (ground.dim != 3)
     masked = not layers.seen(ground.sample)[:, chosen].all()
     yield Plate(caption, panels, ground.scale, [DOI_PATCH] * masked)
+    if len(epochs) == 1:
+        yield from _stretched_slices(ground, chosen)
     if layers.boundaries_vary(cells):
         panels = [
             ground.column_map(f"Base of layer {layer}", cells.top[:, layer], "Depth (m)", DEPTH_COLOURS)
             for layer in range(1, min(cells.top.shape[1], 7))
         ]
         yield Plate("Depth to each boundary.", panels)
+
+
+def _stretched_slices(ground: Ground, chosen: list[int]) -> Iterator[Plate]:
+    """Slices again, where the change with depth leaves them few colours of the common scale."""
+    values = layers.conductivity(ground.sample.resistivity[:, chosen])
+    low, high = ground.scale.place(np.percentile(values, [5, 95], axis=0))
+    if ground.dim == 3 or np.median(high - low) > 0.3:
+        return
+    panels = []
+    for place in spread(len(chosen), 3):
+        scale = Scale.spanning(values[:, place], "mS/m", ground.scale.colours, log=True)
+        panels.append(replace(ground.slice(chosen[place], 0, scale), scale=scale))
+    yield Plate("Depth slices again, each on a scale of its own to bring out its pattern.", panels)
 
 
 def _sections(ground: Ground) -> Iterator[Part]:
@@ -65,9 +81,15 @@ def _sections(ground: Ground) -> Iterator[Part]:
         caption += " Each column is a layered model of one sounding; soundings at one place are averaged."
     if len(tracks) > len(cuts):
         caption += f" {len(cuts)} of the {len(tracks):,} sections are shown; model.csv has all."
-    rise = max(relief(cut.cells) for cut in cuts)
+    if scatter := max(cut.scatter for cut in cuts):
+        caption += (
+            f" Elevations are left out: they scatter by {number(scatter, 1)} m, as plain GPS heights do."
+        )
+    rise = 0.0 if scatter else max(relief(cut.cells) for cut in cuts)
     high = 2.6 if len(cuts) == 1 else 1.7
-    draped = ground.sections(cuts, ground.scale, topography=True, high=high + 0.6 * (rise > ground.depth))
+    draped = ground.sections(
+        cuts, ground.scale, topography=not scatter, high=high + 0.6 * (rise > ground.depth)
+    )
     yield Plate(caption, draped, ground.scale, ground.doi_legend)
     if rise > ground.depth:  # the model is a thin ribbon on such a slope
         caption = "The same, by depth below the surface."
@@ -78,7 +100,8 @@ def _plan(ground: Ground) -> Iterator[Part]:
     points = ground.stations
     if np.ptp(points, axis=0).min() == 0:
         return
-    axes, across = plan_axes(extent_of(points), ground.projected, 2)
+    cut_ground = [places(cut.cells.columns) for cut in ground.cuts]
+    axes, across = plan_axes(extent_of(np.concatenate([points, *cut_ground])), ground.projected, 2)
     shown = points[np.random.default_rng(0).permutation(len(points))[:20_000]]
     axes.plot(*shown.T, "o", ms=1.2 if len(shown) > 1000 else 2.5, mew=0, color=MUTED)
     for cut in {cut.mark: cut for cut in ground.cuts}.values():

@@ -1,21 +1,23 @@
-"""The top of the report: what was surveyed and found, in plain words, and what to beware of."""
+"""The top of the report: what was surveyed and found, in plain words."""
 
 from pathlib import PurePath
 
 import numpy as np
 
+from slingram.inversion.result import Cells, Result
 from slingram.report.chapters.ground import Ground
 from slingram.report.geometry import layers
-from slingram.report.geometry.track import ORDER
+from slingram.report.geometry.track import ORDER, places
+from slingram.report.series import COMPONENTS
 from slingram.report.view import View
-from slingram.report.wording import between, counted, listed, number, percent
+from slingram.report.wording import between, counted, listed, number
 
 _METHODS = {
     1: "a layered (1D) model under each sounding",
     2: "a 2D model, which takes the ground to continue unchanged on both sides of the line",
     3: "a 3D model",
 }
-_NEGATIVE_SHARE = 0.05  # of a series; fewer are stray metal
+_GOOD_CHI2 = 1.3
 
 
 def heading(view: View) -> str:
@@ -32,12 +34,14 @@ def figures(view: View, ground: Ground) -> list[tuple[str, str]]:
     ]
     if len(doi):
         found.append((f"{number(np.median(doi), 2)} m", "depth of investigation"))
-    return [*found, (number(result.chi2), f"χ² per reading; {number(result.rms_ppm)} ppm rms")]
+    if _errors_are_stated(result):
+        return [*found, (number(result.chi2), "χ² per reading")]
+    return [*found, (f"{number(result.rms_ppm)} ppm", "rms misfit")]
 
 
 def paragraphs(view: View, ground: Ground) -> list[str]:
     """The survey, the ground and the fit."""
-    return [_survey(view), _ground(ground), _fit(view)]
+    return [_survey(view), _ground(ground), _fit(view.result)]
 
 
 def _survey(view: View) -> str:
@@ -80,7 +84,11 @@ def _survey(view: View) -> str:
 
 
 def _range(ground: Ground) -> tuple[float, float]:
-    values, seen = layers.conductivity(ground.sample.resistivity), layers.seen(ground.sample)
+    """Of the conductivity by volume: thin layers at the top count for no more than their thickness."""
+    cells = ground.sample
+    depths = (np.arange(40) + 0.5) / 40 * ground.depth
+    values = layers.conductivity(layers.at_depths(cells.top, cells.resistivity, depths))
+    seen = ~(depths > layers.column_values(cells, "doi")[:, None])
     low, high = np.nanpercentile(values[seen] if seen.any() else values, [5, 95])
     return low, high
 
@@ -94,6 +102,8 @@ def _ground(ground: Ground) -> str:
         depth = number(np.median(cells.top[:, deepest]), 2)
         text += f" The median is {number(top, 2)} mS/m at the surface, and {number(bottom, 2)} mS/m "
         text += f"in the layer that starts {depth} m down."
+    if ground.dim > 1:
+        text += _extremes(ground.cells)
     if np.isfinite(ground.doi).any():
         text += (
             f" The readings say little about the ground below about {number(np.nanmedian(ground.doi), 2)} m."
@@ -101,39 +111,39 @@ def _ground(ground: Ground) -> str:
     return text
 
 
-def _fit(view: View) -> str:
-    result = view.result
-    fitted = np.isfinite(result.errors)
-    parts = [name for name, used in zip(("in-phase", "quadrature"), fitted.any(axis=0), strict=True) if used]
-    size = np.sqrt(np.mean(view.survey.values[fitted] ** 2))
-    share = f" ({number(100 * result.rms_ppm / size, 2)}% of their size)" if size else ""
-    text = f"The model reproduces the {listed(parts)} readings to {number(result.rms_ppm)} ppm rms{share}"
-    ratio = number(np.sqrt(result.chi2), 2)
-    text += (
-        ", which is within their errors." if result.chi2 <= 1.3 else f", which is {ratio} times their errors."
-    )
-    if not np.isfinite(view.survey.errors[fitted]).any():
-        text += " The survey states no errors, so these were estimated, and χ² is no independent check."
-    if len(result.offsets):
-        text += " The meter's offsets were solved for along with the model."
+def _extremes(cells: Cells) -> str:
+    """Where a 2D or 3D model's bodies are, which percentiles would miss."""
+    seen, text = layers.seen(cells), ""
+    if not seen.any():
+        return text
+    values = np.where(seen, layers.conductivity(cells.resistivity), np.nan)
+    for word, flat in (("conductive", np.nanargmax(values)), ("resistive", np.nanargmin(values))):
+        column, layer = divmod(int(flat), values.shape[1])
+        if abs(np.log(values[column, layer] / np.nanmedian(values))) > np.log(2):
+            x, y = (number(value) for value in places(cells.columns)[column])
+            depth = np.nanmean([cells.top[column, layer], cells.bottom[column, layer]])
+            text += f" The most {word} cell has {number(values[column, layer], 2)} mS/m, "
+            text += f"{number(depth, 2)} m below x = {x} m, y = {y} m."
     return text
 
 
-def warnings(view: View) -> list[str]:
-    """The inversion's warnings, and one on negative readings if it gave none."""
-    found = list(view.result.warnings)
-    unexplained = []
-    for series in view.with_quadrature:
-        observed = view.observed(series, 1)
-        # A model can predict a negative reading: through an offset, or over very conductive ground.
-        count = np.count_nonzero((observed < 0) & ~(view.result.predicted[series.rows, 1] < 0))
-        if count > _NEGATIVE_SHARE * np.isfinite(observed).sum():
-            share = np.count_nonzero(observed < 0) / np.isfinite(observed).sum()
-            unexplained.append(f"{percent(share)} of those of {series.name}")
-    if unexplained and not any("negative" in warning.lower() for warning in found):
-        found.append(
-            f"Some quadrature readings are negative where the model's cannot be: {listed(unexplained, 4)}. "
-            "That points to an error in the meter's zero, or to metal. It pulls the model towards too low "
-            "a conductivity at the depths those coils see, so trust patterns there more than values."
+def _errors_are_stated(result: Result) -> bool:
+    """For most of what was fitted. Errors estimated from the misfit put χ² near 1 however poor the fit."""
+    return bool((result.survey.errors[np.isfinite(result.errors)] > 0).mean() > 0.5)
+
+
+def _fit(result: Result) -> str:
+    fitted = np.isfinite(result.errors)
+    parts = [name.lower() for part, name in enumerate(COMPONENTS) if fitted[:, part].any()]
+    size = np.sqrt(np.mean(result.survey.values[fitted] ** 2))
+    text = f"The model reproduces the {listed(parts)} readings, of {number(size)} ppm rms, "
+    text += f"to {number(result.rms_ppm)} ppm rms"
+    if not _errors_are_stated(result):
+        text += (
+            f". Their errors had to be estimated, so χ² ({number(result.chi2, 2)}) is no check of the fit."
         )
-    return found
+    elif result.chi2 <= _GOOD_CHI2:
+        text += ", which is within their errors."
+    else:
+        text += f", which is {number(np.sqrt(result.chi2), 2)} times their errors."
+    return text + " The meter's offsets were solved for along with the model." * bool(len(result.offsets))

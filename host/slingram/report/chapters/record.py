@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from pathlib import PurePath
 from typing import Any
 
 from slingram.inversion.result import Result
@@ -27,7 +28,7 @@ def parts(result: Result) -> Iterator[Part]:
         ["Setting", "Value"], rows, "Settings. Those not listed were left to the inversion.", labels=2
     )
     if survey.sources:
-        yield Points("Read from", [str(source) for source in survey.sources])
+        yield Points("Read from", [PurePath(source).name for source in survey.sources])
     yield (
         "HCP, VCP and PRP are horizontal coplanar, vertical coplanar and perpendicular coils. A reading in "
         "ppm is the ground's field in millionths of the transmitter's. Depths are below the surface. "

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from slingram.inversion.result import Result
+from slingram.inversion.result import OFFSET_COLUMNS, Result
 from slingram.report.figures.canvas import MUTED, colours, label_log, new_axes, picture
 from slingram.report.figures.compare import compare_offsets
 from slingram.report.parts import Panel, Part, Plate, Table
@@ -39,6 +39,17 @@ def offsets(result: Result) -> Iterator[Part]:
     ]
     header = ["Coils", "In-phase (ppm)", "Quadrature (ppm)", "Quadrature (mS/m)"]
     yield Table(header, rows, "Offsets, with one standard error. A dash is one that was not solved for.")
+    if others := [name for name in table if name not in OFFSET_COLUMNS]:
+        values = table[others].to_numpy(dtype=float)
+        rows = [[row[0], *(number(value, 4) for value in own)] for row, own in zip(rows, values, strict=True)]
+        header = [
+            "Coils",
+            *(
+                name.replace("_ppm", " (ppm)").replace("inphase", "in-phase").replace("_", " ").capitalize()
+                for name in others
+            ),
+        ]
+        yield Table(header, rows, "The meter's other faults that were solved for.")
 
 
 def _with_error(value: float, error: float) -> str:

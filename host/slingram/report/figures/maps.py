@@ -1,15 +1,16 @@
-"""Plan views: interpolated maps of an area, and coloured stations where there are only lines."""
+"""Plan views: maps of an area, north up."""
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator
 from numpy.typing import NDArray
 
 from slingram.report.figures.canvas import INK, UNSEEN, inner_width, new_axes, picture
 from slingram.report.figures.scale import Scale
-from slingram.report.geometry.raster import Floats, Grid
+from slingram.report.geometry.raster import Floats, Grid, round_up
 from slingram.report.parts import Panel
 
 Extent = tuple[float, float, float, float]
@@ -29,14 +30,21 @@ def plan_axes(extent: Extent, projected: bool, across: int | None = None) -> tup
     axes.set_xlim(middle[0] - half * width, middle[0] + half * width)
     axes.set_ylim(middle[1] - half * height, middle[1] + half * height)
     if max(map(abs, extent)) >= 1e4:  # long labels: fewer, and the northings on their side
-        axes.xaxis.set_major_locator(MaxNLocator(max(round(width / 0.8), 2), steps=[1, 2, 2.5, 5, 10]))
-        axes.yaxis.set_major_locator(
-            MaxNLocator(max(int(height / 0.8), 1), steps=[1, 2, 2.5, 5, 10], min_n_ticks=1)
-        )
+        _long_ticks(axes.xaxis, width)
+        _long_ticks(axes.yaxis, height)
         for label in axes.get_yticklabels():
             label.set(rotation=90, verticalalignment="center")
         axes.yaxis.set_label_coords(-0.3 / width, 0.5)
     return axes, across
+
+
+def _long_ticks(axis: Axis, inches: float) -> None:
+    """Ticks far enough from each other, and from the picture's edge, for seven digits."""
+    low, high = axis.get_view_interval()
+    per_inch = (high - low) / inches
+    step = round_up(0.68 * per_inch)
+    ticks = step * np.arange(np.ceil(low / step), (high - 0.2 * per_inch) / step)
+    axis.set_major_locator(FixedLocator(ticks.tolist()))
 
 
 def paint(

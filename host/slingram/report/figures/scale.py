@@ -34,7 +34,13 @@ class Scale:
         ends = []
         for cells in map(layers.thinned, models):
             values, seen = layers.conductivity(cells.resistivity), layers.seen(cells)
-            ends += [*np.nanpercentile(values[seen] if seen.any() else values, [1, 99])]
+            # Among soundings the extremes are strays; in a 2D or 3D model they are the target.
+            tail = 1 if "station" in cells.columns else 0.05
+            ends += [
+                *np.nanpercentile(
+                    values[seen] if seen.any() else values, [tail, 100 - tail], method="nearest"
+                )
+            ]
         low, high = float(min(ends)), float(max(ends))
         slack = math.sqrt(max(_LEAST_RATIO * low / high, 1))
         return cls(low / slack, high * slack)
@@ -46,7 +52,11 @@ class Scale:
         """A scale for all but the extremes of `values`. It is linear where a logarithm would lose some."""
         values = values[np.isfinite(values)]
         values = values[:: len(values) // 100_000 + 1]
-        low, high = map(float, np.percentile(values, [1, 99])) if len(values) else (0.0, 1.0)
+        low, lower, upper, high = map(
+            float, np.percentile(values if len(values) else [0, 1], [1, 10, 90, 99])
+        )
+        if bulk := upper - lower:  # a fence or a pipe must not take the colours from the rest of the field
+            low, high = max(low, lower - 2 * bulk), min(high, upper + 2 * bulk)
         if high - low <= 1e-3 * abs(high):
             slack = 0.05 * abs(high) or 1.0
             low, high = low - slack, high + slack

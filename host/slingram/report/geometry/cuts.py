@@ -1,6 +1,6 @@
 """Which sections a report shows: the survey's own lines, or two cuts across an area."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,17 +12,22 @@ from slingram.report.geometry.strip import average, blend
 from slingram.report.geometry.track import Track, places, principal, principal_axes
 
 _MOST_LINES = 10
+_LEAST_SCATTER = 0.15  # m: less is a survey-grade receiver on rough ground
 
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """A section's columns and their positions. `mark` names it on the plan."""
+    """A section's columns and their positions. `mark` names it on the plan.
+
+    `scatter` is in metres, and above zero where its elevations are more noise than terrain.
+    """
 
     title: str
     mark: str
     cells: Cells
     position: Floats
     axis: str
+    scatter: float = 0.0
 
 
 def track_title(layout: Layout, track: Track) -> str:
@@ -84,8 +89,27 @@ def cuts_of(cells: Cells, layout: Layout, dim: int) -> list[Cut]:
         section = blend(nodes, raster.weights[np.searchsorted(raster.pixels, pixels[on])])
         section.columns["x"], section.columns["y"], section.columns["width"] = x[on], y[on], grid.cell
         title = ", ".join(filter(None, [f"{letter} to {letter}′", epoch_title(layout, 0)]))
-        found.append(Cut(title, letter, section, steps[on] - steps[on][0], f"Distance from {letter} (m)"))
+        cut = Cut(title, letter, section, steps[on] - steps[on][0], f"Distance from {letter} (m)")
+        found.append(replace(cut, scatter=_scatter(cut)) if dim == 1 else cut)
     return found
+
+
+def _scatter(cut: Cut) -> float:
+    """About a smooth surface, if most of its ups and downs are jumps from one walked line to the next."""
+    elevation, length = layers.column_values(cut.cells, "elevation"), float(np.ptp(cut.position)) / 3
+    if not (np.isfinite(elevation).all() and length):
+        return 0.0
+    # A straight line fitted around each point, with Gaussian weights, keeps a slope right up to the ends.
+    knots = np.linspace(0, 3 * length, 60)
+    weights = np.exp(-(((cut.position - knots[:, None]) / length * 2) ** 2))
+    fitted = [
+        np.polyfit(cut.position - knot, elevation, 1, w=w)[1] for knot, w in zip(knots, weights, strict=True)
+    ]
+    smooth = np.interp(cut.position, knots, fitted)
+    turns = np.count_nonzero(np.diff(np.sign(np.diff(elevation))))
+    jagged = turns >= 10 and np.abs(np.diff(elevation)).sum() > 2 * np.abs(np.diff(smooth)).sum()
+    scatter = float(np.std(elevation - smooth))
+    return scatter if jagged and scatter > _LEAST_SCATTER else 0.0
 
 
 def _strongest_anomaly(cells: Cells) -> Floats:

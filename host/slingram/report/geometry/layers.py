@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from slingram.inversion.result import Cells
 from slingram.report.geometry.raster import Floats, Indices, Raster
+from slingram.report.wording import number
 
 
 def column_values(cells: Cells, name: str) -> Floats:
@@ -49,8 +50,8 @@ def layer_name(cells: Cells, layer: int) -> str:
         return "Half-space"
     if np.ptp(cells.top[:, layer : layer + 2], axis=0).max() > 1e-9:
         return f"Layer {layer + 1}" + (" (half-space)" if last else "")
-    top = cells.top[0]
-    return f"Below {top[layer]:.3g} m" if last else f"{top[layer]:.3g} to {top[layer + 1]:.3g} m"
+    top = [number(depth, 2 if depth < 1 else 3) for depth in cells.top[0]]
+    return f"Below {top[layer]} m" if last else f"{top[layer]} to {top[layer + 1]} m"
 
 
 def depth_to_show(cells: Cells) -> float:

@@ -85,8 +85,10 @@ def _tracks(
         shared = axis != tracks.ORDER and tracks.is_straight(places(columns.iloc[rows]))
         for number in np.unique(epoch[rows]):
             own = epoch[rows] == number
-            place = (position[own], axis) if shared else along(columns.iloc[rows[own]])
-            found.append(Track(rows[own], *place, name if len(names) > 1 else "", int(number)))
+            own_position, own_axis = (position[own], axis) if shared else along(columns.iloc[rows[own]])
+            found.append(
+                Track(rows[own], own_position, own_axis, name if len(names) > 1 else "", int(number))
+            )
     return tuple(found)
 
 

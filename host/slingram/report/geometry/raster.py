@@ -94,7 +94,7 @@ class Raster:
         # Each station also speaks for half a spacing around it, which gives the map its rim.
         blank = np.flatnonzero(~shares.any(axis=1))
         rim = max(0.6 * spacing, grid.cell)
-        distance, nearest = KDTree(nodes).query(centres[blank], distance_upper_bound=rim)
+        distance, nearest = KDTree(nodes).query(centres[blank], p=np.inf, distance_upper_bound=rim)
         near = np.isfinite(distance)
         corners[blank[near], 0], shares[blank[near], 0] = nearest[near], 1.0
         pixels = np.flatnonzero(shares.any(axis=1))
