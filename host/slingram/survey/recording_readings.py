@@ -150,4 +150,6 @@ def _note_mixtures(heads: pd.DataFrame, source: Source) -> None:
     if len(used) > 1:
         source.note(f"{len(used)} meters took part, each with its own offsets; lines are named METER/LINE")
     for meter, count in used[used > 1].items():
-        source.note(f"meter {meter} used {count} calibrations; --calibration with a raw set applies one to all")
+        source.note(
+            f"meter {meter} used {count} calibrations; --calibration with a raw set applies one to all"
+        )

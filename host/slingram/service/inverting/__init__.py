@@ -1,0 +1,1 @@
+"""Inversion beside the recording. Each `*_worker` runs in a child process of its own."""

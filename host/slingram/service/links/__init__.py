@@ -1,0 +1,1 @@
+"""The ways to a meter: serial ports, an MQTT client, and the embedded broker."""

@@ -1,0 +1,1 @@
+"""The page and its HTTP routes. See docs/service-api.md."""
