@@ -71,7 +71,8 @@ def find_header(
     head: list[list[tuple[str, list[str]]]], is_header: Recogniser | None, headless: Sequence[str]
 ) -> Header | None:
     """The last line that may be a header before the numbers start: a title may use the same words."""
-    header, above, settled = None, [], False
+    header, settled = None, False
+    above: list[str] = []
     for line, ways in enumerate(head[:MAX_TITLE_LINES], 1):
         separator, row = ways[0]
         filled = [cell for cell in row if cells.trim(cell)]
@@ -87,7 +88,7 @@ def find_header(
         for separator, words in ways if is_header else ways[:1]:
             names = _names(words)
             names = list(filter(None, names)) if separator == SPACES else _under(above, names)
-            if is_header(names) if is_header else filled and not numbers:
+            if is_header(names) if is_header else any(names) and not numbers:
                 if not header or sum(map(bool, names)) * (1 if settled else 2) > sum(map(bool, header.names)):
                     header, settled = Header(line, names, separator), False
                 break

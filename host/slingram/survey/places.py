@@ -40,6 +40,7 @@ def read_places(table: Table, source: Source, standard: bool = False) -> pd.Data
     the user's.
     """
     places = {}
+    names: tuple[str, ...]
     for names, required in ((STATION, True), (LINE, False), (("epoch",), False)):
         if name := table.find(*(names if required or not standard else names[:1])):
             places[names[0]] = table.labels(name)

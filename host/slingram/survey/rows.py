@@ -19,7 +19,7 @@ Row = tuple[int, list[str]]  # the line's number and its cells
 
 MAX_CELLS = 400_000_000
 
-_BATCH_CELLS = 400_000
+_BATCH_CELLS = 50_000
 _ASIDE = r"(?i)^\s*(#|%|/|\\|(line|tie)(\s|$))"
 _STARTS_ASIDE = re.compile(_ASIDE)
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?")
@@ -88,7 +88,8 @@ def gather(shape: Shape, rows: Iterable[Row]) -> Table:
 
     def flush() -> None:
         for chunk, column in zip(chunks, zip(*batch, strict=True), strict=False):
-            chunk.append(pa.array([cell or None for cell in column], pa.string()))
+            text = pa.array(column, pa.string())
+            chunk.append(pc.if_else(pc.equal(text, ""), None, text))
         batch.clear()
 
     header = [key(name) for name in shape.header]

@@ -39,7 +39,7 @@ def ppm_per_readings(orientation: Any, spacing: Any, frequency: Any, calibration
 
 def chosen_scale(source: Source) -> str:
     """The scale of a table of conductivities that any meter may have given: LIN, unless told otherwise."""
-    if source.vendor_calibration is None:
+    if source.vendor_calibration is None and (not source.instrument or "cmd" in source.instrument.name):
         source.note(
             "conductivities were taken as LIN values; for those straight from a GF Instruments meter, give "
             "--vendor-calibration F-0m or F-1m"

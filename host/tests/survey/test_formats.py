@@ -177,7 +177,7 @@ EM34_SHEETS = [
     "x,VCP10,HCP10,VCP40,HCP40\n,mS/m,mS/m,mS/m,mS/m\n5,21,18,30,27",
     "Position,VCP 10m 6400Hz,HCP 10m 6.4 kHz,VCP 40m 400 Hz,HCP 40m 0.4kHz\n5,21,18,30,27",
     "x,Horizontal dipole (10 m),Vertical dipole (10 m),EM34-40H,σa VMD 40m [S/m]\n5,21,18,30,0.027",
-    "EM34 traverse 2\nMode,HD\nHeight,0\n\n,10 m,,40 m,\nChainage,HD,VD,HD,VD\n5,21,18,30,27\nMean,21,18,30,27",
+    "Traverse 2\nMode,HD\nHeight,0\n\n,10 m,,40 m,\nChainage,HD,VD,HD,VD\n5,21,18,30,27\nMean,21,18,30,27",
     "x;Coil spacing (m);HD (mS/m);VD (mS/m)\n5;10;21,0;18,0\n5;40;30,0;27,0",
     "x,spacing,mode,ECa\n5,10 m,HD,21\n5,10 m,vertical dipoles,18\n5,40 m,HD,30\n5,40 m,VD,27",
     "x,orientation,spacing,freq,cond\n5,VCP,10,6400,21\n5,HCP,10,6400,18\n5,VCP,40,400,30\n5,HCP,40,400,27",

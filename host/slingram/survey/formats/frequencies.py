@@ -93,8 +93,8 @@ def read_gem(table: Table, source: Source) -> pd.DataFrame:
     """Geophex's export, in ppm. With GPS, X and Y are in a UTM zone that it does not name."""
     channels = _channels(table, source, _GEM, _geometry(source, source.meter("gem-2")))
     source.note("the GEM-2 is modelled as two coils; the ground's field at its bucking coil is neglected")
-    for name in [name for name in table.names if key(name) == "time"][1:]:  # the same time, spelled again
-        del table.columns[name]
+    for again in [name for name in table.names if key(name) == "time"][1:]:  # the same time, spelled anew
+        del table.columns[again]
     places = read_places(table, source)
     if name := table.find("status"):
         places[name] = table.numbers(name)

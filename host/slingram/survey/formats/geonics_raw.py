@@ -94,7 +94,8 @@ def _records(source: Source, length: int) -> Iterator[bytes]:
 
 
 def _walk(source: Source, length: int, decode: Callable[[bytes, dict[int, float]], Decoded]) -> Log:
-    log, zeros, sentence, damaged = Log(), {}, "", 0
+    log, sentence, damaged = Log(), "", 0
+    zeros: dict[int, float] = {}
     unit, station, step, fresh = 1.0, 0.0, 1.0, True
     midnight, clock, counter = 0.0, 0.0, 0
 

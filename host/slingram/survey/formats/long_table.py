@@ -53,7 +53,9 @@ def read_long_table(table: Table, source: Source) -> pd.DataFrame:
             table.check(frame[name].notna().to_numpy(), f"{name} is empty")
     _add_geometry(frame, table, source, standard)
     if conductivity:
-        scale = ppm_per_readings(*(frame[name] for name in CHANNEL), chosen_scale(source))
+        scale = ppm_per_readings(
+            frame["orientation"], frame["spacing"], frame["frequency"], chosen_scale(source)
+        )
         frame["quadrature_ppm"] = measure(table, conductivity, MILLISIEMENS) * scale
     for name, others in _READINGS.items():
         if column := table.find(name):
