@@ -19,7 +19,7 @@ from slingram.forward.volume.grid import Array, Grid, centres, graded_axis, over
 from slingram.forward.volume.pairs import Pairs
 from slingram.forward.volume.solver import Solver
 
-_TOLERANCE = 2e-2
+_TOLERANCE = 3e-2
 _USUAL_CONTRAST = 8.0  # for the estimate of time
 # Lengths, in sizes of the coil pairs.
 _TILE = 3.5
@@ -27,7 +27,8 @@ _CELL = 0.25  # under the coils
 _WINDOW = 2.0  # the sensitivity to ground farther than this from all coils is added to the last column within
 _REACH = 12.0  # of the grid
 _AROUND = 0.5  # the radius of the ground around a reading
-_GROWTH = 0.45  # of a cell, as a share of its distance from the coils
+_SNAP = 0.7  # cells: the edges of columns at least this wide become nodes
+_GROWTH = 0.35  # of a cell, as a share of its distance from the coils
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ class Footprint:
         found = []
         for tile in pairs.tiles(_TILE):
             near, far = (tile.span + np.array([-k, k]) * tile.sizes.max() for k in (_WINDOW, _REACH))
-            grid = _grid(tile, far, columns.tops)
+            grid = _grid(tile, near, far, columns)
             found.append(cls(tile, columns, grid, columns.covering(far), columns.covering(near)))
         return found
 
@@ -154,18 +155,22 @@ def _on_edges(grid: Grid, axis: int, shares: Array) -> NDArray[np.complex64]:
     return np.array([on_cells if component == axis else on_nodes for component in range(3)], np.complex64)
 
 
-def _grid(pairs: Pairs, far: Array, tops: Array) -> Grid:
-    cell, largest = _CELL * pairs.sizes.min(), pairs.sizes.max()
+def _grid(pairs: Pairs, near: Array, far: Array, columns: Columns) -> Grid:
+    """With nodes on the layers' tops, and on the edges of the columns in `near` that are wider than a cell."""
+    cell, tops = _CELL * pairs.sizes.min(), columns.tops
 
-    def axis(number: int) -> Array:
+    def axis(number: int, edges: Array) -> Array:
         low, high = pairs.span[number]
-        return graded_axis(
-            far[number, 0],
-            far[number, 1],
-            lambda places: np.hypot(cell, _GROWTH * np.maximum(low - places, places - high).clip(0)),
-        )
+
+        def width(places: Array) -> Array:
+            return np.hypot(cell, _GROWTH * np.maximum(low - places, places - high).clip(0))
+
+        inner, narrower = edges[1:-1], np.minimum(np.diff(edges)[1:], np.diff(edges)[:-1])
+        kept = (near[number, 0] < inner) & (inner < near[number, 1]) & (narrower > _SNAP * width(inner))
+        return graded_axis(far[number, 0], far[number, 1], width, inner[kept])
 
     def height(depths: Array) -> Array:
         return 0.6 * cell + 0.3 * depths + 0.4 * (depths - tops[-1]).clip(0)
 
-    return Grid(axis(0), axis(1), graded_axis(0, max(2 * tops[-1], 4 * largest), height, tops))
+    bottom = max(2 * tops[-1], 4 * pairs.sizes.max())
+    return Grid(axis(0, columns.x), axis(1, columns.y), graded_axis(0, bottom, height, tops))

@@ -17,6 +17,8 @@ from slingram.survey.model import Survey
 
 _FINEST = 1 / 3  # of the usual coil pair's size
 _MARGIN = 1.5  # sizes of the largest pair, beyond the stations
+_STIFFNESS = 3.0  # of the top layer, so that the most probable weight is near 1
+_DOWN = 0.2  # the weight of changes with depth, against lateral ones: ground tends to be layered
 _GROWTH = 0.5  # of a column, as a share of its distance from the stations
 _LINED_UP = 0.4  # how alike the directions between neighbours must be for the survey to have axes of its own
 
@@ -68,12 +70,16 @@ class Mesh:
         return np.append(steps, steps[-1]) if len(steps) else np.ones(1)
 
     def volumes(self, shallow: float) -> Array:
-        """Of the cells, as the roughness measures them, shaped like a model."""
+        """Of the cells, shaped like a model, with every length measured against depth + shallow.
+
+        So a body costs the same as one twice as large and twice as deep. Measured in metres, the top layers
+        would be the cheapest place for every anomaly.
+        """
         areas = np.outer(np.diff(self.columns.y), np.diff(self.columns.x)) / self.step.prod()
-        return areas[..., None] * self._steps(shallow)
+        return _STIFFNESS * areas[..., None] * self._steps(shallow) / (1 + self.columns.tops / shallow) ** 2
 
     def roughness(self, shallow: float, lateral: float, order: int) -> sparse.csr_array:
-        """Ground is expected to change as much across a distance equal to its depth as it does down it."""
+        """Rows whose squares sum to the integral of the squared gradient, in the measure of `volumes`."""
         columns, steps, volumes = self.columns, self._steps(shallow), self.volumes(shallow)
         index = np.arange(volumes.size).reshape(columns.shape)
         weights = lateral * volumes * ((columns.tops + shallow) ** 2 + self.step.prod())
@@ -91,8 +97,9 @@ class Mesh:
             pairs(index[:-1], index[1:], (weights[:-1] + weights[1:]) / (2 * between_y**2), index.size),
         ]
         if len(steps) > 1:
-            areas = volumes[..., :1].reshape(-1, 1) / steps[0]
-            rows.append(vertical_roughness(index.reshape(-1, len(steps)), steps, areas, order, index.size))
+            down = vertical_roughness(index.reshape(-1, len(steps)), steps, _DOWN, order, index.size)
+            density = (volumes / steps).ravel()
+            rows.append(sparse.diags_array(np.sqrt(abs(down) @ density / abs(down).sum(axis=1))) @ down)
         return sparse.vstack(rows, format="csr")
 
 
