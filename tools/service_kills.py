@@ -25,9 +25,7 @@ def _firmware_is_whole(served: Served, name: str) -> bool:
     status = served.meter(name)["status"]
     query = "SELECT station FROM records WHERE meter = ? AND type = 'reading' ORDER BY seq"
     stations = [row[0] for row in served.rows(query, name)]
-    print(
-        f"{name}: made {status['station'] - 1} readings, {len(stations)} recorded, {served.meter(name)['lost']} lost"
-    )
+    print(f"{name}: made {status['station'] - 1} readings, {len(stations)} recorded")
     return bool(stations) and stations == list(range(1, status["station"]))
 
 

@@ -1,4 +1,4 @@
-"""Stand-ins for many meters, by docs/protocol.md. Fifty copies of the real firmware would need fifty cores."""
+"""Stand-ins for many meters, by docs/protocol.md. Fifty rigs would take the cores under test."""
 
 import asyncio
 import json

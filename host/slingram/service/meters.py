@@ -177,8 +177,9 @@ def recorded_meters(database: sqlite3.Connection) -> dict[str, Meter]:
     for name, boot, last in database.execute("SELECT meter, boot, last_seq FROM boots"):
         meter(name)._last_seqs[boot] = last
     groups = database.execute(  # beside max(), SQLite takes the other columns from that row
-        "SELECT meter, line, height_mm, count(*), max(boot << 31 | seq), type, json_extract(message, '$.name') "
-        "FROM records WHERE line IS NOT NULL GROUP BY meter, line, height_mm ORDER BY 5"
+        "SELECT meter, line, height_mm, count(*), max(boot << 31 | seq), type, "
+        "json_extract(message, '$.name') FROM records "
+        "WHERE line IS NOT NULL GROUP BY meter, line, height_mm ORDER BY 5"
     )
     for name, label, height, count, newest, kind, event in groups:
         line = meter(name).lines.setdefault(label, Line())

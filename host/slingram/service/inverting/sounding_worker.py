@@ -22,6 +22,8 @@ from slingram_shared import protocol
 
 Sounding = list[Message]  # a reading, then those of its station at other heights
 
+# A call chooses layers and components for all its soundings, but costs as much as thirty of them.
+_MOST_APART = 3  # meters that each get calls of their own
 _METRES_IN_A_UNIT = 0.0111  # of latitude, in 1e-7 degree
 _OTHER_HEIGHTS = """
 SELECT message, max(id) FROM records
@@ -57,11 +59,13 @@ def invert_soundings(soundings: list[Sounding]) -> list[Message]:
     """A model for each, or the reason why there is none. Those of the same coils go in one call."""
     alike = defaultdict(list)
     answers = []
+    apart = len({sounding[0]["meter"] for sounding in soundings}) <= _MOST_APART
     for sounding in soundings:
         if sounding[0]["flags"] & protocol.NO_REFERENCE:
             answers.append(_answer(sounding, error="the transmitter had no current"))
         else:
-            alike[tuple(tuple(channel[:3]) for channel in sounding[0]["channels"])].append(sounding)
+            coils = (tuple(channel[:3]) for channel in sounding[0]["channels"])
+            alike[apart and sounding[0]["meter"], *coils].append(sounding)
     for group in alike.values():
         answers += _attempt(group)
     return sorted(answers, key=lambda answer: answer["id"])
