@@ -114,7 +114,7 @@ class _Sample:
         self.coils, self._coil = half_space.rough_coils(survey.table.iloc[rows])
         self._trials = half_space.half_space_readings(self.coils)
         self._offsets = offsets
-        self.log_conductivity = self._from_heights() if offsets else float(np.median(self._own))
+        self.log_conductivity = self._from_heights() if offsets else self._usual_half_space()
         self._uniform = self._at(np.full(len(rows), self.log_conductivity))
 
     def _median(self, values: Array) -> Array:
@@ -135,13 +135,18 @@ class _Sample:
             misfit.append(np.bincount(self._station, residual[:, 0] + residual[:, 1]))
         return half_space.best_trial(np.array(misfit).T)
 
+    def _usual_half_space(self) -> float:
+        """Readings of zero or less tell no conductivity, and a search from none could never move."""
+        told = self._own[self._own > np.log(2 * half_space.TRIALS[0])]
+        return float(np.median(told)) if len(told) else float(np.log(1e-3))
+
     def _from_heights(self) -> float:
         """The half-space that best explains how readings change with height, which no offset can touch."""
         group = np.unique(self._station * self._channels + self._channel, return_inverse=True)[1]
         if not pd.Series(self._coil).groupby(group).nunique().gt(1).any():
             group = self._channel
         if not pd.Series(self._coil).groupby(group).nunique().gt(1).any():
-            return float(np.median(self._own))
+            return self._usual_half_space()
         used = np.isfinite(self._observed)
         scale = np.abs(self._trials[_ORDINARY]).max(axis=1)
         weight = used / self._median(scale[self._coil])[self._channel, None] ** 2

@@ -37,7 +37,9 @@ def _misfit(data: Data, settings: Settings, fit: Fit) -> Iterator[str]:
     residual = data.observed - fit.predicted
     part = 1 if np.isfinite(residual[:, 1]).any() else 0
     used = np.isfinite(residual[:, part])
-    size = np.sqrt(_mean(data, data.observed[:, part] ** 2, used)).clip(1e-9)
+    size = np.sqrt(_mean(data, np.fmax(data.observed[:, part] ** 2, fit.predicted[:, part] ** 2), used)).clip(
+        1e-9
+    )
     share = np.sqrt(np.nanmean(_mean(data, residual[:, part] ** 2, used) / size**2))
     chi2 = np.mean((residual / data.errors)[data.stated] ** 2) if data.stated.any() else 0.0
     if chi2 > _POOR_CHI2:

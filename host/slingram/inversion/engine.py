@@ -25,6 +25,7 @@ _COOLING = 0.05  # a step aims at no less than this share of the present misfit
 _LONGEST_CHANGE = 2.0  # of any unknown in one step
 _HUBER = 1.5  # standard errors
 _HALVINGS = 6
+_EXCUSED_BIAS = 0.5  # of its square
 _BALANCED_STEPS = (1, 3)  # after which the weight's pattern is drawn, and then left to let the search settle
 
 
@@ -147,7 +148,7 @@ class _Run:
             (self._residual(self.predicted[groups], groups) * given) ** 2,
             self.foreseen[groups] ** 2,
         )
-        leverage, huber = self.leverage[groups], 1.0
+        leverage, huber, slack = self.leverage[groups], 1.0, 0.0
         if problem.robust:
             huber = np.minimum(1, _HUBER * np.sqrt(self.widening[groups] / now.clip(1e-300)))
             now, foreseen = now * huber**2, foreseen * huber**2
@@ -157,8 +158,9 @@ class _Run:
             variance = ((misfit + 1) / (_sum(freedom).clip(0) + 1))[:, None]
             if problem.classes is not None:
                 variance = _class_variance(problem.classes, (self.foreseen * huber)[0], now[0], freedom[0])
+                slack = _slack(problem.classes, now[0], given[0], np.maximum(variance, 1))
             self.widening[groups] = np.maximum(variance, 1)
-        self.rows[groups] = given * np.sqrt(huber / self.widening[groups])
+        self.rows[groups] = given * np.sqrt(huber / (self.widening[groups] + slack))
         if self.leverage.any() and (self.regulariser.blocky or self.regulariser.balance is not None):
             self.emphasis[groups] = self.regulariser.emphasis(self.aim[groups]) * self.balance[groups]
         if problem.weight is None:
@@ -294,20 +296,30 @@ class _Run:
 def _class_variance(classes: Index, foreseen: Array, squares_now: Array, freedom: Array) -> Array:
     """Each datum's factor on its variance: Song and Kim's weighting by the misfit of each configuration.
 
-    A class leans on the usual value by three degrees of freedom. Where most classes are biased, one that
-    happens to fit is no better calibrated than they are; trusting it would give it the whole model.
+    A class leans on the usual value by three degrees of freedom. Its bias is excused only in part, since a
+    search that excused it all would not try to fit it. And where most classes are biased, one that happens
+    to fit is hardly better calibrated than they are; trusting it would give it the whole model.
     """
-    total, squares, now, free = (
-        np.bincount(classes, part) for part in (foreseen, foreseen**2, squares_now, freedom)
-    )
-    misfit, present = np.maximum(squares, _COOLING * now), now > 0
-    if not present.any():
+    parts = foreseen, foreseen**2, squares_now, freedom, squares_now > 0
+    total, squares, now, free, count = (np.bincount(classes, part) for part in parts)
+    if not count.any():
         return np.ones(len(classes))
-    usual = np.median((misfit / free.clip(1))[present])
-    bias = np.quantile(
-        (total[present] / np.bincount(classes, squares_now > 0)[present]) ** 2, 0.5, method="lower"
-    )
-    return np.maximum((misfit + 3 * usual) / (free.clip(0) + 3), bias)[classes]
+    bias = (total / count.clip(1)) ** 2
+    misfit = np.maximum(squares - (1 - _EXCUSED_BIAS) * bias * (count - 1).clip(0), _COOLING * now)
+    usual = np.median((misfit / free.clip(1))[count > 0])
+    least = _EXCUSED_BIAS * np.quantile(bias[count > 0], 0.5, method="lower")
+    return np.maximum((misfit + 3 * usual) / (free.clip(0) + 3), least)[classes]
+
+
+def _slack(classes: Index, squares_now: Array, given: Array, variance: Array) -> Array:
+    """Added to each variance while the fit is far off, and alike in the data's units throughout a class.
+
+    Otherwise a few values with very small errors make a narrow, curved valley that steps can only creep along.
+    """
+    count = np.bincount(classes, given > 0).clip(1)
+    usual = np.bincount(classes, squares_now / given.clip(1e-150) ** 2) / count
+    excess = 1 - 1.5 / _EXCUSED_BIAS * count / np.bincount(classes, squares_now / variance).clip(1e-300)
+    return _COOLING * (usual * excess.clip(0))[classes] * given**2
 
 
 def _sum(values: Array) -> Array:

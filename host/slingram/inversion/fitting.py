@@ -19,6 +19,7 @@ from slingram.inversion.settings import Settings
 from slingram.workers import Spread
 
 _SEEN = 2.0  # standard errors
+_SEEN_SHARE = 0.2  # of the whole ground's effect: less than that, shallower layers could mimic
 _BEYOND = 1.5  # the depth of investigation stops at this many times the last boundary's depth
 
 
@@ -88,15 +89,16 @@ def solve_whole(
 
 
 def depth_of_investigation(below: Array, tops: Array) -> Array:
-    """The depth under which an e-fold change of all conductivity moves the data by two standard errors.
+    """The depth under which an e-fold change of all conductivity hardly moves the data.
 
-    `below` (columns, layers) is that movement for a change from each layer's top down. Beyond the last
+    `below` (columns, layers) is that movement, in standard errors, for a change from each layer's top down. Beyond the last
     top it is taken to fall as one over the depth, the slowest that any coil pair's does.
     """
     seen = np.maximum.accumulate(below[:, ::-1], axis=1)[:, ::-1].clip(1e-30)
-    last = ((seen >= _SEEN).sum(axis=1) - 1)[:, None]
+    least = np.maximum(_SEEN, _SEEN_SHARE * seen[:, 0])
+    last = ((seen >= least[:, None]).sum(axis=1) - 1)[:, None]
     deeper = np.column_stack([seen[:, 1:], seen[:, -1] / _BEYOND])
     upper, lower = (np.take_along_axis(part, last.clip(0), axis=1)[:, 0] for part in (seen, deeper))
-    share = (np.log(upper / _SEEN) / np.log(upper / lower).clip(1e-12)).clip(0, 1)
+    share = (np.log(upper / least) / np.log(upper / lower).clip(1e-12)).clip(0, 1)
     depths = np.append(tops, _BEYOND * tops[-1])
     return np.where(last[:, 0] < 0, 0.0, np.interp(last[:, 0] + share, np.arange(len(depths)), depths))

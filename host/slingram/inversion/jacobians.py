@@ -11,23 +11,34 @@ from slingram.inversion.small_systems import factor_chain, solve_chain
 
 
 class Blocks:
-    """Soundings that each see only their own unknowns: `values` is (soundings, data, unknowns)."""
+    """Soundings that each see only their own unknowns: `values` is (soundings, data, unknowns).
+
+    `spare` further sets of unknowns follow, which no datum sees.
+    """
 
     rounds = 1
 
-    def __init__(self, values: Array) -> None:
-        self.values = np.ascontiguousarray(values)
+    def __init__(self, values: Array, spare: int = 0) -> None:
+        self.values, self._spare = np.ascontiguousarray(values), spare
+
+    def _own(self, vectors: Array) -> Array:
+        return vectors.reshape(len(vectors), len(self.values) + self._spare, -1)[:, : len(self.values)]
 
     def dot(self, vectors: Array) -> Array:
-        shaped = vectors.reshape(len(vectors), len(self.values), -1)
-        return np.einsum("sdp,ksp->ksd", self.values, shaped).reshape(len(vectors), -1)
+        return np.einsum("sdp,ksp->ksd", self.values, self._own(vectors)).reshape(len(vectors), -1)
 
     def transposed_dot(self, vectors: Array) -> Array:
-        shaped = vectors.reshape(len(vectors), len(self.values), -1)
-        return np.einsum("sdp,ksd->ksp", self.values, shaped).reshape(len(vectors), -1)
+        out = np.zeros((len(vectors), (len(self.values) + self._spare) * self.values.shape[2]))
+        np.einsum(
+            "sdp,ksd->ksp",
+            self.values,
+            vectors.reshape(len(vectors), len(self.values), -1),
+            out=self._own(out),
+        )
+        return out
 
     def scale_columns(self, factors: Array) -> None:
-        self.values *= factors.reshape(len(self.values), 1, -1)
+        self.values *= self._own(factors[None])[0, :, None]
 
     def factor(self, rows: Array, penalty: sparse.csr_array) -> tuple[Callable[[Array], Array], bool]:
         """Exact along the path walked, where the ties are strongest; ties across it are left to iteration."""
@@ -36,7 +47,7 @@ class Blocks:
         inverses, ties = factor_chain(self.values, rows.reshape(soundings, -1), *structure)
 
         def solve(vectors: Array) -> Array:
-            shaped = np.ascontiguousarray(vectors).reshape(-1, soundings, size)
+            shaped = np.ascontiguousarray(vectors).reshape(len(vectors), -1, size)
             return solve_chain(inverses, ties, shaped).reshape(vectors.shape)
 
         return solve, False

@@ -108,5 +108,5 @@ class Problem:
     widen: bool = True  # False takes the errors as they are
     robust: bool = False  # Huber's misfit in place of squares
     weight: float | None = None  # of the roughness; None lets the engine choose
-    tolerance: float = 2e-3  # stop once a step promises less than this share of the objective
+    tolerance: float = 5e-3  # stop once a step promises less than this share of the objective
     iterations: int = 40

@@ -140,11 +140,12 @@ def factor_chain(
 
     Returns each sounding's inverted pivot, and those ties, which join like unknowns only.
     """
-    soundings, data, size = jacobian.shape
+    data, size = jacobian.shape[1:]
+    soundings = (len(starts) - 1) // size
     inverses, ties = np.zeros((soundings, size, size)), np.zeros((soundings, size))
     for s in range(soundings):
         pivot, tie = inverses[s], ties[s]
-        for d in range(data):
+        for d in range(data if s < len(jacobian) else 0):
             for i in range(size):
                 factor = jacobian[s, d, i] * rows[s, d] ** 2
                 for j in range(size):
@@ -154,7 +155,7 @@ def factor_chain(
                 j = columns[entry] - s * size
                 if 0 <= j < size:
                     pivot[i, j] += values[entry]
-                elif j == i - size:
+                elif j == i - size and s < len(jacobian):
                     tie[i] += values[entry]
         if s:
             for i in range(size):

@@ -1,6 +1,7 @@
 """What blocks of infinite strike add to the readings over layers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from slingram.survey.earth import Earth
 from slingram.survey.model import Survey
 from slingram.workers import Spread
 
+_RICHARDSON = 1 / 3  # the error goes as the square of the cell, so two meshes tell most of it
 _FAR = 1e7  # m: stands for a block's side at infinity
 
 
@@ -41,9 +43,13 @@ def block_anomaly(
 
     section = Section(edges, tops, _surface(survey))
     windows = plan_windows(section, pairs, background, _fineness(earth, survey, spans))
-    readings = np.empty(len(pairs), complex)
-    for rows, values, *_ in LinesForward(windows, [0] * len(windows), spread, progress)(conductivity, method):
-        readings[rows] = values
+    windows += [replace(window, mesh=window.mesh.halved()) for window in windows]
+    readings, lines = (
+        np.zeros(len(pairs), complex),
+        LinesForward(windows, [0] * len(windows), spread, progress),
+    )
+    for n, (rows, values, *_) in enumerate(lines(conductivity, method)):
+        readings[rows] += values * (-_RICHARDSON if 2 * n < len(windows) else 1 + _RICHARDSON)
     coils, index = distinct_coils(pairs)
     return readings - LayeredForward(coils).predict(background, np.diff(tops))[0, index]
 
@@ -70,4 +76,4 @@ def _fineness(earth: Earth, survey: Survey, spans: Array) -> Fineness:
     cell = max(
         min((height + spans[:, 1, 0].min() + 0.5 * size) / 5, np.sqrt(host / induction) / 2), size / 30
     )
-    return Fineness(min(cell, size), min(cell, size) / 2, size / 2, 0.3, 7, tuple(corners))
+    return Fineness(min(cell, size), min(cell, size) / 2, size / 2, 0.4, 7, tuple(corners))

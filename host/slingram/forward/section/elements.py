@@ -69,15 +69,22 @@ class Elements:
         """`induction` is ωμσ in each ground cell, in 1/m²."""
         curl = self._curl + wavenumber * self._curl_by_ky
         stiffness, mass, weight = curl.mT @ curl, self.basis.mT @ self.basis, induction * self.areas
-        size, side, kept = self.size, self.side, self.kept
+        size, side, kept, own = self.size, self.side, self.kept, self.kept - self.side
         matrix, carried = np.empty((size + side + 1,) * 2, complex), np.zeros((side, side), complex)
         steps = np.empty((len(weight), kept + side, kept), complex)
         for column, step in enumerate(steps):
             _assemble(self.index, stiffness[column], mass[column], weight[column], carried, matrix)
-            inverse, ties = np.linalg.inv(matrix[:size, :size]), matrix[size:-1, :size]
-            pull = ties @ inverse
-            carried = matrix[size:-1, size:-1] - pull @ ties.T
-            step[:kept], step[kept:] = inverse[:kept, :kept], pull[:, :kept]
+            # The slab's own edges go first, which leaves two small inverses in place of one large.
+            inner = np.linalg.inv(matrix[side:size, side:size])
+            left, right = inner @ matrix[side:size, :side], inner @ matrix[side:size, size:-1]
+            pivot = np.linalg.inv(matrix[:side, :side] - matrix[:side, side:size] @ left)
+            ties = matrix[size:-1, :side] - matrix[size:-1, side:size] @ left
+            pull, left = ties @ pivot, left[:own]
+            carried = matrix[size:-1, size:-1] - matrix[size:-1, side:size] @ right - pull @ ties.T
+            mixed = -left @ pivot
+            step[:side, :side], step[side:kept, :side], step[:side, side:] = pivot, mixed, mixed.T
+            step[side:kept, side:] = inner[:own, :own] - mixed @ left.T
+            step[kept:, :side], step[kept:, side:] = pull, right[:own].T - pull @ left.T
         return Factor(steps, np.linalg.inv(carried))
 
     def load(self, induction: Array, primary: NDArray[np.float32]) -> Complex:

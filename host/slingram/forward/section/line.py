@@ -18,7 +18,7 @@ from slingram.forward.section.window import Window
 from slingram.survey.model import CHANNEL
 from slingram.workers import Spread
 
-MAX_MESH_CELLS = 60_000  # in one window
+MAX_MESH_CELLS = 15_000  # in one window
 _FACTOR_COST = 130  # dipoles that can be solved in the time of one factorisation
 _WINDOW_VALUES = 150_000  # readings × cells along the line × wavenumbers, which bounds a window's memory
 _FOOTPRINT = 3.0  # times spacing plus height: how far to each side the Jacobian is kept

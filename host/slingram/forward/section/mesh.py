@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from slingram.forward.axes import Array, graded_axis
+from slingram.forward.axes import Array, centres, graded_axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +83,11 @@ class Mesh:
             0, reach, lambda height: fine.cell + 1.5 * fine.growth * height + _padding(height, reach)
         )
         return cls(x, np.concatenate([-air[:0:-1], ground]), len(air) - 1, section.ground_level(x))
+
+    def halved(self) -> Self:
+        """With every cell in the ground cut in four."""
+        x, z = np.union1d(self.x, centres(self.x)), np.union1d(self.z, centres(self.depths))
+        return replace(self, x=x, z=z, level=np.interp(x, self.x, self.level))
 
     def flat(self) -> Self:
         return replace(self, level=np.zeros(len(self.x)))

@@ -23,6 +23,7 @@ MAX_COLUMNS = 50_000
 _PADDING = np.array([0.4, 1.2, 2.8])  # outer edges of the columns beyond the coils, in coil sizes
 _FLATTER = 1.0  # ground changes less along the line than downwards
 _WAVENUMBERS = 6
+_FEW_STATIONS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,8 @@ class Panel:
         gaps = np.diff(places)
         step = float(np.median(gaps[gaps > 0.02 * finest])) if (gaps > 0.02 * finest).any() else finest / 4
         width = step * np.ceil(max(finest / 8, size / 16) / step - 0.05)  # a whole number of station steps
-        width /= np.clip(np.ceil(width / (size / 2) - 0.05), 1, 2)
+        if width > (spacing + 4 * height).min() / 4.5 and len(data.survey.stations) <= _FEW_STATIONS:
+            width /= 2  # coils near the ground can place an edge between two stations
         reach = np.ceil(spacing.max() / 2 / width - 0.05)
         count = int(np.ceil(np.ptp(places) / width - 0.05) + 2 * reach)
         if count > MAX_COLUMNS:

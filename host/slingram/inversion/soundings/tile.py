@@ -84,7 +84,7 @@ def fit_tile(tile: Tile, watch: Callable[[Iteration], None] | None = None) -> Ti
 
     solution = run(1.0)
     jacobian = solution.jacobian if tile.ties is None else solution.jacobian.values
-    model, errors = solution.model.reshape(count, -1), solution.errors.reshape(count, -1)
+    model, errors = solution.model.reshape(-1, known.shape[1])[:count], solution.errors.reshape(count, -1)
     if tile.ties is None and layering.settings.sharp and layering.count > 1:
         least = _cost(tile, solution, reference)
         for other in map(run, FIRST_DEPTHS[1:]):
@@ -173,29 +173,40 @@ def _coupled(
 ) -> Problem:
     layering, settings, (count, size) = tile.layering, tile.layering.settings, start.shape
     assert tile.ties is not None
+    spare = int(tile.nuisance is not None)  # a column without data, for the layering that all soundings share
 
     def forward(model: Array, _: Index) -> tuple[Array, Blocks]:
-        readings, slopes = _respond(tile, solver, model.reshape(count, size), slice(None))
-        return readings.reshape(1, -1), Blocks(slopes)
+        readings, slopes = _respond(tile, solver, model.reshape(-1, size)[:count], slice(None))
+        return readings.reshape(1, -1), Blocks(slopes, spare)
 
-    index = np.arange(start.size).reshape(count, size)
+    index, unknowns = np.arange(start.size).reshape(count, size), (count + spare) * size
     lateral = pairs(
-        index[tile.ties.row], index[tile.ties.col], tile.ties.data[:, None] * layering.shares, start.size
+        index[tile.ties.row], index[tile.ties.col], tile.ties.data[:, None] * layering.shares, unknowns
     )
-    differences = sparse.vstack(
-        [sparse.kron(sparse.eye_array(count), layering.vertical(), format="csr"), lateral], format="csr"
-    )
-    balance = np.tile(layering.places(), count)[:, None] if settings.balance else None
+    vertical = sparse.kron(sparse.eye_array(count + spare), layering.vertical(), format="csr")
+    if spare:
+        # Offsets trade against the shared layering. Were it paid for at every station, there would be too
+        # little of it, and the offsets would be biased and too sure. So each pays for its departure alone.
+        own = sparse.vstack([layering.vertical(), sparse.diags_array(layering.damping**0.5)])
+        departure = sparse.hstack([sparse.eye_array(count), -np.ones((count, 1))])
+        vertical = sparse.vstack(
+            [sparse.kron(departure, own), vertical[count * layering.vertical().shape[0] :]]
+        )
+        start, reference = (np.vstack([values, np.median(values, axis=0)]) for values in (start, reference))
+        damping = np.vstack([np.where(damping < HELD, 0.0, HELD), layering.damping])
+    balance = np.tile(layering.places(), count + spare)[:, None] if settings.balance else None
+    differences = sparse.vstack([vertical, lateral], format="csr")
     return Problem(
         forward,
         tile.observed.reshape(1, -1),
         tile.errors.reshape(1, -1),
         start.reshape(1, -1),
         Regulariser(differences, reference.ravel(), damping.ravel(), settings.blocky, balance),
-        Bounds(np.tile(layering.bounds.lower, count), np.tile(layering.bounds.upper, count)),
+        Bounds(np.tile(layering.bounds.lower, count + spare), np.tile(layering.bounds.upper, count + spare)),
         tile.nuisance,
         tile.classes.ravel(),
         widen=tile.widen,
         robust=settings.robust,
         weight=tile.weight,
+        tolerance=min(2e-3, 0.3 / tile.observed.size**0.75) if spare else 1e-2,
     )
