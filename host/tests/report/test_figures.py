@@ -67,6 +67,12 @@ def test_a_slice_is_north_up_and_grey_where_it_is_not_seen():
     assert matplotlib.colors.to_hex(np.divide(colour_at(axes, 500_030, 5_700_009), 255)) == UNSEEN
 
 
+@pytest.mark.parametrize("size", [3, 37, 41, 105, 260, 2100])
+def test_a_map_in_utm_has_two_ticks_on_each_axis(size):
+    axes, _ = plan_axes((345_245, 345_245 + size, 6_963_566, 6_963_566 + size), True)
+    assert min(len(axes.get_xticks()), len(axes.get_yticks())) >= 2
+
+
 def test_the_scale_ignores_what_lies_below_the_depth_of_investigation():
     cells = SHAPES["line"][1]().cells
     before = Scale.of(cells)

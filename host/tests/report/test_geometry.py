@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from report.made_up import SHAPES, ground, result_at, walked
+from report.made_up import COILS, SHAPES, ground, result_at, walked
 
 from slingram.report.geometry.cuts import cuts_of
 from slingram.report.geometry.layout import lay_out
@@ -28,6 +28,13 @@ def test_the_layout_suits_the_survey(shape):
 @pytest.mark.parametrize(("shape", "count"), [("there and back", 1), ("two lines", 2), ("line in time", 3)])
 def test_each_line_and_epoch_is_one_section(shape, count):
     assert len(cuts(SHAPES[shape][1]())) == count
+
+
+def test_a_long_walked_loop_is_one_section_and_no_map():
+    angle = np.linspace(0, 2 * np.pi, 2700)
+    y = 500 * np.sin(angle)
+    (cut,) = cuts(result_at(20 * np.cos(angle) + y**2 / 1500, y, coils=COILS[:1]))
+    assert np.ptp(cut.position) == pytest.approx(2140, rel=0.02)
 
 
 def test_gps_jitter_does_not_lengthen_a_curved_line():

@@ -156,6 +156,14 @@ def test_the_fit_is_judged_only_against_stated_errors(stated, scale, verdict):
     assert ("χ²" in overview.figures(view, ground)[-1][1]) == stated
 
 
+def test_a_model_that_nothing_fixes_is_not_described_as_ground():
+    cells = replace(SMALL.cells, columns=SMALL.cells.columns.assign(doi=0.0))
+    view = View(replace(SMALL, cells=cells))
+    ground = Ground(cells, view.layout, 1)
+    assert "Do not interpret" in overview.paragraphs(view, ground)[1]
+    assert overview.figures(view, ground)[1][0] == "Unknown"
+
+
 def test_the_report_of_a_real_field_says_what_its_faults_mean(show, cli, field, tmp_path):
     cli("invert", field / "potatoes/potatoesHi.dat", "--instrument", "cmd-mini-explorer", "-o", tmp_path)
     page = show(tmp_path / "report.html")

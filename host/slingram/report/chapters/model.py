@@ -30,7 +30,8 @@ def parts(ground: Ground) -> Iterator[Part]:
             yield from _slices(ground)
         yield from _sections(ground)
         yield from _plan(ground)
-        yield _layer_table(ground)
+        if layers.seen(ground.sample).any():
+            yield _layer_table(ground)
     if "susceptibility" in ground.cells.fields:
         yield _susceptibility(ground)
 
@@ -91,7 +92,7 @@ def _sections(ground: Ground) -> Iterator[Part]:
         cuts, ground.scale, topography=not scatter, high=high + 0.6 * (rise > ground.depth)
     )
     yield Plate(caption, draped, ground.scale, ground.doi_legend)
-    if rise > ground.depth:  # the model is a thin ribbon on such a slope
+    if rise > ground.depth / 2:  # layers are hard to follow under such relief
         caption = "The same, by depth below the surface."
         yield Plate(caption, ground.sections(cuts, ground.scale), ground.scale, ground.doi_legend)
 

@@ -30,7 +30,10 @@ def figures(view: View, ground: Ground) -> list[tuple[str, str]]:
     result, doi = view.result, ground.doi[np.isfinite(ground.doi)]
     found = [
         (f"{view.station_count:,}", "sounding" + "s" * (view.station_count != 1)),
-        (between(*_range(ground)), "mS/m, most of the ground"),
+        (
+            between(*_range(ground)) if layers.seen(ground.sample).any() else "Unknown",
+            "mS/m, most of the ground",
+        ),
     ]
     if len(doi):
         found.append((f"{number(np.median(doi), 2)} m", "depth of investigation"))
@@ -94,6 +97,10 @@ def _range(ground: Ground) -> tuple[float, float]:
 
 
 def _ground(ground: Ground) -> str:
+    if not layers.seen(ground.sample).any():
+        return (
+            "The readings fix no part of the model: the depth of investigation is zero. Do not interpret it."
+        )
     (low, high), cells = _range(ground), ground.sample
     text = f"Most of the ground that it sees has a conductivity of {between(low, high)} mS/m "
     text += f"(a resistivity of {between(1000 / high, 1000 / low)} ohm-m)."
@@ -129,7 +136,8 @@ def _extremes(cells: Cells) -> str:
 
 def _errors_are_stated(result: Result) -> bool:
     """For most of what was fitted. Errors estimated from the misfit put χ² near 1 however poor the fit."""
-    return bool((result.survey.errors[np.isfinite(result.errors)] > 0).mean() > 0.5)
+    fitted = np.isfinite(result.errors)
+    return bool((result.errors[fitted] <= 1.2 * result.survey.errors[fitted]).mean() > 0.5)
 
 
 def _fit(result: Result) -> str:

@@ -42,8 +42,12 @@ def _long_ticks(axis: Axis, inches: float) -> None:
     """Ticks far enough from each other, and from the picture's edge, for seven digits."""
     low, high = axis.get_view_interval()
     per_inch = (high - low) / inches
-    step = round_up(0.68 * per_inch)
-    ticks = step * np.arange(np.ceil(low / step), (high - 0.2 * per_inch) / step)
+    least, high = 0.68 * per_inch, high - 0.2 * per_inch
+    unit = round_up(least / 5)
+    for step in (round_up(least), unit * np.ceil(least / unit)):  # one tick alone would give no scale
+        ticks = step * np.arange(np.ceil(low / step), high / step)
+        if len(ticks) > 1:
+            break
     axis.set_major_locator(FixedLocator(ticks.tolist()))
 
 

@@ -91,6 +91,9 @@ class Raster:
         corners, shares = np.zeros((len(centres), 3), np.intp), np.zeros((len(centres), 3))
         spacing, reach, covers = _interpolate(nodes, centres, corners, shares)
 
+        if covers and reach > 8 * spacing:  # a walked loop encloses ground, but all lies on its edge
+            covers = _inland(shares.any(axis=1).reshape(grid.shape))[occupied].mean() > 0.3
+
         # Each station also speaks for half a spacing around it, which gives the map its rim.
         blank = np.flatnonzero(~shares.any(axis=1))
         rim = max(0.6 * spacing, grid.cell)
@@ -116,6 +119,12 @@ class Raster:
     def area(self) -> float:
         """Of the mapped ground, in square metres."""
         return len(self.pixels) * self.grid.cell**2
+
+
+def _inland(filled: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Flat: whether the pixels two away on all four sides are filled."""
+    padded = np.pad(filled, 2)
+    return (padded[4:, 2:-2] & padded[:-4, 2:-2] & padded[2:-2, 4:] & padded[2:-2, :-4]).ravel()
 
 
 def _interpolate(
