@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from slingram.cli.console import progress, say, tell
+from slingram.cli.outputs import check_output
 from slingram.cli.read_options import Reader, reads_surveys
-from slingram.errors import InputError
 
 
 @reads_surveys()
@@ -23,8 +23,7 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing table.")] = False,
 ) -> None:
     """Fill a survey table with the readings over a model, in 1D, 2.5D or 3D."""
-    if output.is_file() and not overwrite:
-        raise InputError("exists already; name another file, or replace it with --overwrite", output)
+    check_output(output, [model, table], overwrite)
     from slingram.forward.simulate import simulate
     from slingram.survey.earth_file import read_model
     from slingram.survey.write import write_table

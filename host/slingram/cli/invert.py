@@ -75,6 +75,9 @@ def command(
         int | None, _value("N", "Dask processes; 1 for one core. Default: a thread a core.")
     ] = None,
     scheduler: Annotated[str | None, _value("ADDRESS", "Of a running Dask cluster.")] = None,
+    beside: Annotated[
+        Path | None, _value("FILE", "A resistivity section or line to show in the report.")
+    ] = None,
     no_report: Annotated[bool, _switch("--no-report", "Leave out report.html.")] = False,
     overwrite: Annotated[bool, _switch("--overwrite", "Replace a result that is in the folder.")] = False,
 ) -> None:
@@ -89,11 +92,19 @@ def command(
     Settings(**options)  # refuse before the files are read
     check_target(output, overwrite)
     survey = read(files)
+    if beside is not None:
+        from slingram.inversion.direct_current import reference_section
+        from slingram.report.direct_current import section_beside
+
+        with progress("Reading the reference"):
+            section = reference_section(beside)
     checkpoint = Path(f"{output.resolve()}.checkpoint.npz")
     with progress("Inverting") as step:
         result = invert(survey, progress=step, checkpoint=checkpoint, **options)
     with progress("Writing"):
-        save(result, output, report=not no_report, overwrite=overwrite)
+        extras = [] if beside is None else [section_beside(result.cells, section)]
+        save(result, output, report=not no_report, overwrite=overwrite, extras=extras)
+    tell("warning", [extra.text for extra in extras if extra.figure is None])
     if result.dim == 3:
         checkpoint.unlink(missing_ok=True)
     tell("note", result.notes)

@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -48,8 +47,6 @@ def _root(
 
 
 for _name in COMMANDS:
-    if find_spec(f"slingram.cli.{_name}") is None:
-        continue
     _module = import_module(f"slingram.cli.{_name}")
     if hasattr(_module, "app"):
         app.add_typer(_module.app, name=_name)

@@ -42,8 +42,10 @@ class Data:
 
 
 def channel_name(channel: pd.Series) -> str:
-    """As in "HCP 1.48 m at 10000 Hz"."""
-    return f"{channel['orientation']} {channel['spacing']:g} m at {channel['frequency']:.8g} Hz"
+    """As in "HCP 1.48 m at 10 kHz"."""
+    hertz = channel["frequency"]
+    frequency = f"{hertz:g} Hz" if hertz < 1000 else f"{hertz / 1000:g} kHz"
+    return f"{channel['orientation']} {channel['spacing']:g} m at {frequency}"
 
 
 def prepare(survey: Survey, settings: Settings) -> Data:
@@ -80,7 +82,7 @@ def prepare(survey: Survey, settings: Settings) -> Data:
     if (used & ~trusted).any():
         notes.append(
             f"{(used & ~trusted).sum():,} of {used.sum():,} values state no usable error. Theirs were"
-            " estimated from the misfit, so chi2 near 1 says nothing for them: judge the fit by rms_ppm."
+            " estimated from the misfit, so chi2 near 1 says nothing for them: judge the fit in ppm."
         )
     conductivity = float(np.exp(settings.inside(sample.log_conductivity)))
     depths = half_space.depth_range(sample.coils, max(conductivity, 1e-3))

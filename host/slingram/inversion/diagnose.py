@@ -55,7 +55,9 @@ def _misfit(data: Data, settings: Settings, fit: Fit) -> Iterator[str]:
     if steady.any():
         channels = _listed(data, steady, [f"{value:+.0f} ppm" for value in bias])
         cure = "" if settings.offsets else " Calibrate it, or read two heights and use --offsets."
-        yield f"{opening} Readings lie steadily to one side of it on {channels}, as a meter's offsets do.{cure}"
+        if any("taken as LIN" in note for note in data.survey.notes):
+            cure += " If they came straight from a GF Instruments meter, first give --vendor-calibration."
+        yield f"{opening} Readings lie steadily to one side of it on {channels}, as offsets make them.{cure}"
     else:
         flat = ", ground that is not layered (--dim 2)" if settings.dim == 1 else ""
         yield f"{opening} The cause may be noise, metal or spikes (--robust){flat}, or a wrong height."
@@ -90,6 +92,8 @@ def _positions(data: Data, settings: Settings, fit: Fit) -> Iterator[str]:
             f"{repeated:.0%} of the soundings repeat an earlier position, as when the meter reads faster than"
             " its GPS. All were used. Each may lie up to one fix away from where it is drawn, so detail"
             " finer than the distance between fixes is not real."
+            + " If the files are visits on different days, give --time-lapse."
+            * (len(data.survey.sources) > 1)
         )
 
 
@@ -113,6 +117,12 @@ def _offsets(data: Data, settings: Settings, fit: Fit) -> Iterator[str]:
 
 
 def _model(data: Data, settings: Settings, fit: Fit) -> Iterator[str]:
+    coils = data.survey.channels
+    if len(coils) == 1 and fit.cells.top.shape[1] > 1 and data.survey.table["height"].std() < 0.02:
+        yield (
+            "One coil pair at one height gives the ground's mean conductivity under each station, and"
+            " nothing on how it changes with depth. Trust the map, not the layering."
+        )
     if fit.unconverged > 0.02:
         yield f"The search ran out of steps before it settled, for {fit.unconverged:.0%} of the model."
     low, high = settings.resistivity_limits

@@ -12,8 +12,8 @@ from slingram.inversion.problem import Array, Index
 
 TRIALS = np.geomspace(1e-4, 10, 61)  # S/m
 _REMEMBERED_COILS = 500  # tiles and live readings ask for the same few pairs again and again
-_UNSEEN = 0.25  # of the deepest pair's sensitivity lies below the last boundary
-_SHALLOW = 0.35  # of the shallowest pair's lies above the depth at which layers begin to thicken
+_UNSEEN = 0.21  # of the deepest pair's sensitivity lies below the last boundary
+_SHALLOW = 0.55  # of the shallowest pair's lies above the depth at which layers begin to thicken
 
 
 Layered = LayeredForward | FullWaveForward

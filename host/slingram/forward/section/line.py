@@ -19,7 +19,9 @@ from slingram.survey.model import CHANNEL
 from slingram.workers import Spread
 
 MAX_MESH_CELLS = 15_000  # in one window
-_FACTOR_COST = 130  # dipoles that can be solved in the time of one factorisation
+_FACTOR_COST = (
+    130  # dipoles that can be solved in the time of one factorisation; more on a block's finer mesh
+)
 _WINDOW_VALUES = 150_000  # readings × cells along the line × wavenumbers, which bounds a window's memory
 _FOOTPRINT = 3.0  # times spacing plus height: how far to each side the Jacobian is kept
 _WHOLE_JACOBIAN = 2500  # unknowns; a shorter line keeps all of it
@@ -72,7 +74,7 @@ def _stretches(pairs: pd.DataFrame, fine: Fineness, wavenumber_count: int) -> It
         rows = rows[np.argsort(x[rows], kind="stable")]
         for run in np.split(rows, np.flatnonzero(np.diff(x[rows]) > margins * fine.cell) + 1):
             columns = np.ptp(x[run]) / fine.cell + 1
-            length = np.sqrt(_FACTOR_COST * margins * columns / (1.5 * len(run)))
+            length = np.sqrt(_FACTOR_COST * (3 if fine.corners else 1) * margins * columns / (1.5 * len(run)))
             count = max(1, round(columns / length))
             while len(run) / count * (
                 columns / count + margins

@@ -99,7 +99,7 @@ def _regulariser(job: Job, panels: list[Panel]) -> Regulariser:
     differences = sparse.block_diag(
         [sparse.vstack([down, along * lateral]) for down, along in parts], format="csr"
     )
-    damping = LOOSE * np.vstack([panel.areas(shallow) for panel in panels])
+    damping = 3 * LOOSE * np.vstack([panel.areas(shallow) for panel in panels])
     reference = np.full(damping.shape, np.log(data.conductivity))
     if settings.top_resistivity is not None:
         reference[:, 0], damping[:, 0] = -np.log(settings.top_resistivity), HELD

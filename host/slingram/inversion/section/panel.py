@@ -14,14 +14,13 @@ from slingram.forward.section.mesh import Fineness, Section
 from slingram.forward.section.window import Window
 from slingram.inversion.data import Data
 from slingram.inversion.problem import Array
-from slingram.inversion.regularisers import pairs
 from slingram.inversion.section.lines import Line
 from slingram.inversion.settings import Settings
 from slingram.inversion.soundings.layering import vertical_roughness
 
 MAX_COLUMNS = 50_000
 _PADDING = np.array([0.4, 1.2, 2.8])  # outer edges of the columns beyond the coils, in coil sizes
-_FLATTER = 1.0  # ground changes less along the line than downwards
+_EASING = 0.7  # a power of depth
 _WAVENUMBERS = 6
 _FEW_STATIONS = 200
 
@@ -74,17 +73,19 @@ class Panel:
         return slice(len(_PADDING), -len(_PADDING))
 
     def roughness(self, shallow: float, settings: Settings) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """Downwards and along the line: together ∫∫ |∇m|², which no choice of units or of cells changes."""
+        """Downwards and along the line: together ∫∫ |∇m|², eased with depth as the sensitivity falls.
+
+        Without that easing, whatever the data cannot place would rise to the surface, where it costs least.
+        """
         index, size = np.arange(np.prod(self.shape)).reshape(self.shape), int(np.prod(self.shape))
-        steps, scale = self._steps(shallow), self._scales(shallow)
-        widths = np.diff(self.section.edges)
-        down = vertical_roughness(index, steps, widths[:, None] / centres(scale), settings.roughness, size)
-        flat = _FLATTER * steps * scale
-        if settings.roughness == 1:
-            return down, pairs(index[:-1], index[1:], flat / centres(widths)[:, None], size)
-        return down, vertical_roughness(
-            index.T, widths / widths.min() / 4, flat[:, None] / widths.min() / 4, 2, size
+        steps, scale, widths = self._steps(shallow), self._scales(shallow), np.diff(self.section.edges)
+        ease = (scale / np.median(scale)) ** -_EASING
+        down = vertical_roughness(
+            index, steps, widths[:, None] * centres(ease / scale), settings.roughness, size
         )
+        unit = 4 * widths.min()  # second order takes over below this length
+        flat = (steps * scale * ease / unit)[:, None]
+        return down, vertical_roughness(index.T, widths / unit, flat, settings.roughness, size)
 
     def _steps(self, shallow: float) -> Array:
         steps = np.diff(np.log(self.section.tops + shallow))

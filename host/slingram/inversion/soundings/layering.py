@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
+from slingram.forward.axes import centres
 from slingram.inversion.data import Data
 from slingram.inversion.half_space import Layered, layer_tops
 from slingram.inversion.problem import Array, Bounds, Index
@@ -144,7 +145,8 @@ def vertical_roughness(
     between = (steps[1:] + steps[:-1]) / 2
     if order == 1 or len(steps) < 3:
         return pairs(index[:, :-1], index[:, 1:], weights / between, unknowns)
-    bends = curvature(index, np.cumsum(steps) - steps / 2, 0.25 * weights * steps[1:-1] ** -1.0, unknowns)
+    middles = centres(np.broadcast_to(weights, index[:, 1:].shape).T).T
+    bends = curvature(index, np.cumsum(steps) - steps / 2, 0.25 * middles / steps[1:-1], unknowns)
     return sparse.vstack(
         [bends, pairs(index[:, :-1], index[:, 1:], 0.1 * weights / between, unknowns)], format="csr"
     )
