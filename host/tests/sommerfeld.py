@@ -1,6 +1,7 @@
 """A second, naive full-wave model to test against: Fresnel coefficients, summed along the real axis.
 
-It shares neither recursion nor path with the product. It needs coils above the ground and a little loss.
+It shares neither recursion nor path with the product. It needs coils above the ground, and on the real
+axis a little loss.
 """
 
 import numpy as np
@@ -46,11 +47,25 @@ def real_axis(frequency, height, panels):
     return wavenumber, vertical, np.abs(vertical) * np.r_[first, second]
 
 
-def reading(orientation, spacing, frequency, height, ground, panels=1500):
+def arch(frequency, height, panels):
+    """For lossless ground, whose guided waves are poles on the axis: a low sine arch that never forks."""
+    air, (nodes, weights) = 2 * np.pi * frequency / LIGHT, np.polynomial.legendre.leggauss(12)
+    span = 10 * air
+    edges = np.r_[np.linspace(0, span, panels), np.geomspace(span, span + 20 / height, panels)[1:]]
+    half = np.diff(edges)[:, None] / 2
+    along, step = (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
+    rise = min(0.3, span / 5) * (along < span)
+    wavenumber = along + 1j * rise * np.sin(np.pi * along / span)
+    step = step * (1 + 1j * rise * np.pi / span * np.cos(np.pi * along / span))
+    return wavenumber, np.sqrt(wavenumber**2 - air**2), step
+
+
+def reading(orientation, spacing, frequency, height, ground, panels=1500, rule=real_axis):
     """In ppm of the static primary. "Ex" is the radial electric field of VCP's dipole, over iωμ₀."""
-    wavenumber, vertical, weight = real_axis(frequency, height, panels)
+    wavenumber, vertical, weight = rule(frequency, height, panels)
     te, tm = reflections(wavenumber, vertical, frequency, *ground)
-    j0, j1 = special.j0(wavenumber * spacing), special.j1(wavenumber * spacing)
+    x = wavenumber * spacing
+    j0, j1 = (special.jv(0, x), special.jv(1, x)) if np.iscomplexobj(x) else (special.j0(x), special.j1(x))
     air = 2 * np.pi * frequency / LIGHT
     integrand = {
         "HCP": te * wavenumber**3 / vertical * j0,

@@ -73,14 +73,23 @@ def test_blocks_and_touching_electrodes_are_refused():
         DirectCurrentSurvey.along_line(0, 3, [1, 0], 2)
 
 
-def test_two_layers_come_back_with_their_number_and_honest_errors():
+def test_two_layers_come_back_with_honest_errors():
     exact, scores = by_images(ARRAYS["schlumberger"], 200, 20, 4), []
     for seed in range(40):
         survey = sounding(exact * np.exp(0.03 * np.random.default_rng(seed).normal(size=20)))
-        fit = invert_sounding(survey, 2 if seed else None)
+        fit = invert_sounding(survey, 2)
         found = [*(layer.resistivity for layer in fit.earth.layers), *fit.earth.thicknesses]
         scores.append(np.log(np.divide(found, [200, 20, 4])) / np.sqrt(np.diag(fit.covariance)))
     assert 0.7 < np.std(scores) < 1.2
+
+
+def test_the_number_of_layers_is_chosen_from_the_readings():
+    noise = np.exp(0.02 * np.random.default_rng(1).normal(size=20))
+    forward = DirectCurrentForward(sounding(1.0))
+    for ground in (([50], []), ([200, 20], [4]), ([200, 20, 500], [2, 8])):
+        assert len(invert_sounding(sounding(noise * forward.predict(*ground)[0])).earth.layers) == len(
+            ground[0]
+        )
 
 
 def test_a_smooth_model_has_the_same_ends_and_the_error_sets_chi2():
@@ -113,19 +122,24 @@ def test_unusable_readings_are_counted_and_bad_options_refused():
 
 
 @pytest.mark.parametrize("name", ["Aung_San_Feb_07_raw.csv", "Mawlamyine_data_locations_3.csv"])
-def test_real_soundings_are_fitted_as_well_as_by_pygimli_and_it_agrees_with_the_forward_model(field, name):
+@pytest.mark.parametrize("layers", [3, 4])
+def test_real_soundings_are_fitted_as_well_as_by_pygimli(field, name, layers):
     ves = pytest.importorskip("pygimli.physics.ves")
     survey = read_direct_current(field / "dc" / name)
     fit, observed, (_, outer, _, inner) = (
-        invert_sounding(survey, 4),
+        invert_sounding(survey, layers),
         survey.apparent_resistivity,
         survey.electrodes[..., 0].T,
     )
     manager = ves.VESManager(verbose=False)
-    manager.fop.setMultiThreadJacobian(1)
-    model = np.array(manager.invert(observed, fit.errors, ab2=outer, mn2=inner, nLayers=4, verbose=False))
+    manager.fop._withMultiThread = False
+    model = np.array(
+        manager.invert(observed, fit.errors, ab2=outer, mn2=inner, nLayers=layers, verbose=False)
+    )
     theirs = np.array(manager.inv.response)
-    assert_allclose(DirectCurrentForward(survey).predict(model[3:], model[:3])[0], theirs, rtol=1e-3)
+    assert_allclose(
+        DirectCurrentForward(survey).predict(model[layers - 1 :], model[: layers - 1])[0], theirs, rtol=1e-3
+    )
     assert fit.rms_percent <= 100 * np.sqrt(np.mean(np.log(observed / theirs) ** 2))
 
 

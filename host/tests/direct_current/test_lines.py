@@ -63,7 +63,7 @@ def test_a_reference_may_be_readings_or_a_section_and_keeps_its_own_faults(tmp_p
     assert_allclose(reference_section(path).resistivity, read_section(path).resistivity)
     for text, message in (
         ("AB/2,MN/2,rhoa\n1,2,50\n", "line 2: MN"),
-        ("p,q\n1,2\n", "not a resistivity section"),
+        ("p,q,sigma_a\n0,1,2\n0,2,3\n", "not a resistivity section"),
     ):
         path.write_text(text)
         with pytest.raises(InputError, match=message):

@@ -45,7 +45,7 @@ def test_the_cs60s_factors():
     # Thiesson and others give 0.217e-5 SI and 0.0657 mS/m for each ppm. The second holds at one conductivity.
     magnetic = over(CS60, [1e-5], 1e-4)
     assert 1e-4 / abs(magnetic.values[0, 0]) == pytest.approx(0.217e-5, abs=0.0005e-5)
-    conductivity = np.array([0.01, 0.05])
+    conductivity = np.array([0.01, 0.067])
     factors = 1e3 * conductivity / over(CS60, conductivity).values[:, 1]
     assert_allclose(factors, [0.0643, 0.0657], atol=5e-5)
 
@@ -68,7 +68,13 @@ def test_conductivity_and_susceptibility_come_back(pair):
     found = np.array([solution(table, prefix) for prefix in ("apparent", "other")])
     found = found[np.nanargmin(abs(found[:, 1] - susceptibility), axis=0), :, np.arange(300)]
     assert_allclose(found[:, 0], conductivity, rtol=3e-4)
-    assert_allclose(found[:, 1], susceptibility, rtol=1e-3, atol=1e-5)
+    assert_allclose(
+        over(pair, *found.T).values @ [1, 1j],
+        over(pair, conductivity, susceptibility).values @ [1, 1j],
+        rtol=1e-4,
+    )
+    apart = conductivity < 3  # at a fold the reading no longer tells one susceptibility from the next
+    assert_allclose(found[apart, 1], susceptibility[apart], rtol=1e-3, atol=1e-5)
 
 
 def test_near_the_peak_two_grounds_give_one_reading_and_the_less_magnetic_comes_first():

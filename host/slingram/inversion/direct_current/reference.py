@@ -3,7 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-from slingram.errors import InputError
 from slingram.inversion.direct_current.line import invert_line
 from slingram.inversion.direct_current.sounding import invert_sounding
 from slingram.survey.decoding import FilePath
@@ -17,11 +16,8 @@ def reference_section(path: FilePath) -> ResistivitySection:
         return read_section(path)
     try:
         survey = read_direct_current(path)
-    except InputError as as_readings:
-        try:
-            return read_section(path)
-        except NoTableError as as_section:
-            raise as_section if isinstance(as_readings, NoTableError) else as_readings from None
+    except NoTableError:
+        return read_section(path)
     fit = invert_sounding(survey) if survey.is_sounding else invert_line(survey)
     how = f"the resistivity readings were inverted as by `slingram dc invert`, to {fit.rms_percent:.1f}% rms"
     return replace(fit.section, notes=(how, *fit.warnings))

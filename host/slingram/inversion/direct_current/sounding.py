@@ -144,9 +144,11 @@ class _Sounding:
         """The best of many starts, with boundaries at every choice of a few depths, all solved at once."""
         candidates = np.geomspace(self.depths[0] / 2, self.depths[-1], layers + 2)
         tops = np.array([(0, *chosen) for chosen in combinations(candidates, layers - 1)])
-        tops = tops[:: max(1, len(tops) * len(self.survey) // 5000)]
+        tops = tops[:: max(1, len(tops) * len(self.survey) // 2000)]
         middles = np.column_stack([(tops[:, :-1] + tops[:, 1:]) / 2, 2 * tops[:, -1]])
-        start = np.hstack([np.interp(middles, self.depths, self.curve), np.log(np.diff(tops))])
+        # The curve understates contrasts, and hides a thin layer's, so zigzags start beside it.
+        level, zigzag = np.interp(middles, self.depths, self.curve), (-1.0) ** np.arange(layers)
+        start = np.vstack([np.hstack([level + size * zigzag, np.log(np.diff(tops))]) for size in (0, 1, -1)])
         usual = np.log(np.geomspace(self.depths[0], self.depths[-1], layers + 1)[1:-1])
         reference = np.r_[np.full(layers, np.median(self.curve)), usual]
         return self._solve(start, Regulariser.none(start.shape[1] + self.segments.shape[1]), reference, None)

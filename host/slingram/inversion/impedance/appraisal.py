@@ -14,6 +14,9 @@ from slingram.inversion.problem import Array
 from slingram.inversion.result import Cells
 
 _DEPTH_LAYERS = 24
+# Standard errors. Coil pairs must see a share of the whole ground's effect, since shallow layers can mimic deep
+# ones. Over three decades of frequency they cannot, so the whole is counted as no more than this.
+_PLAINLY_SEEN = 20.0
 _POOR_FIT = 4.0  # chi-squared per value
 _TOPP_LIMIT = 40.0  # the relation was fitted to soils up to about this permittivity
 
@@ -63,6 +66,7 @@ def appraise(
         model = np.log(np.hstack([*parts, np.tile(fine.thickness, (count, 1))]))
         jacobian = _weighted(replace(stages, layers=fine), model, readings) / widening
     below = np.linalg.norm(jacobian.reshape(count, -1, 2, len(tops)) @ np.tri(len(tops)), axis=1)
+    below = below.clip(max=_PLAINLY_SEEN)
     depths = {n: depth_of_investigation(below[:, k], tops) for k, n in enumerate(("doi", "permittivity_doi"))}
     return Cells(stations.assign(**depths, chi2=found.misfit), top, fields)
 

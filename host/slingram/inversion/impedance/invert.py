@@ -34,7 +34,7 @@ def invert_impedance(
 ) -> ImpedanceResult:
     """Layers under each station, which are tied to their neighbours' unless `settings.lateral` is 0."""
     for name, usual in asdict(Settings()).items():
-        if name not in _OPTIONS and getattr(settings, name) != usual:
+        if name not in (*_OPTIONS, "checkpoint") and getattr(settings, name) != usual:
             raise InputError(f"--{name.replace('_', '-')} does not apply to impedance soundings")
     began, notes, warnings = time.perf_counter(), list[str](), list[str]()
     if settings.workers:

@@ -80,6 +80,7 @@ class Layers:
     def damping(self) -> Array:
         """Towards the reference model."""
         damping = np.full(len(self._part), LOOSE)
+        damping[self.index(("permittivity",))] = 1.0  # soils span little more than a factor of e either way
         if not self.sharp and self.count > 1:
             spans = np.append(self.thickness, self.thickness[-1]).clip(max=1)
             damping[: 2 * self.count] = np.outer(_RETURN, spans).ravel()

@@ -16,6 +16,7 @@ from slingram.survey.direct_current.model import Array
 from slingram.survey.earth import RESISTIVITY_RANGE
 from slingram.survey.text import NoTableError, Table, key, read_table, unit
 
+_HEADLESS = ("x", "z", "resistivity")
 _SAMPLES = 15  # across a window
 _OFF_LINE = 0.1  # of the line's length: columns farther from a straight line are no section
 _DISTANCE = ("x", "distance", "x_distance", "position")
@@ -122,7 +123,9 @@ def read_section(path: FilePath) -> ResistivitySection:
     if (Path(path) / "model.csv").is_file():
         path = Path(path) / "model.csv"
     try:
-        table = read_table(path, _is_header, headless=("x", "z", "resistivity"))
+        table = read_table(path, _is_header, headless=_HEADLESS)
+        if table.title and _is_unknown_header(table):
+            raise NoTableError("")
     except NoTableError:
         raise NoTableError(
             "is not a resistivity section, which has the columns x, depth and resistivity,"
@@ -142,6 +145,11 @@ def _is_header(names: list[str]) -> bool:
     keys = {key(name) for name in names}
     vertical, values = keys & {"top", *_VERTICAL}, keys & {*_RESISTIVITY, *_CONDUCTIVITY}
     return bool(vertical and values) or sum(bool(_DEPTH_NAME.fullmatch(name)) for name in keys) > 1
+
+
+def _is_unknown_header(table: Table) -> bool:
+    """Whether columns that were taken to have no names stand under names of other things."""
+    return table.names[:3] == list(_HEADLESS) and len(re.split(r"[,;|\t]", table.title[-1])) >= 3
 
 
 def _given(table: Table, name: str) -> Array:
