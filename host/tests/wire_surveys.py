@@ -90,7 +90,7 @@ def hill():
     return Terrain(x, y, 300 + 120 * np.exp(-(x[:, None] ** 2 + (y - 900) ** 2) / 450**2))
 
 
-def by_emg3d(survey, earth, cell):
+def by_emg3d(survey, earth, cell, pads=24):
     """In nT/A, at one frequency, over a half-space with blocks or terrain.
 
     What emg3d gives over the level half-space is replaced by empymod's exact field, as the anomaly is all that
@@ -102,23 +102,26 @@ def by_emg3d(survey, earth, cell):
     level, host = float(ground(*path[0])), earth.layers[0].resistivity
     rise = ground(*survey.places.T) - level
     altitude = rise + survey.column("height")
-    low = np.vstack([path, survey.places]).min(axis=0) // 100 * 100 - 200
-    high = np.vstack([path, survey.places]).max(axis=0) + 200
+    low = np.vstack([path, survey.places]).min(axis=0) // 100 * 100 - 100
+    high = np.vstack([path, survey.places]).max(axis=0) + 100
     deepest = max([100, *(block.z[1] for block in earth.blocks)])
 
     def axis(start, stop, size):
+        """A count of cells that multigrid can halve, the spare ones reaching 8 km or more."""
         core = int(np.ceil((stop - start) / size))
-        extra = next(n for n in (32, 48, 64, 80, 96, 128) if n >= core + 20) - core
-        pads = [size * np.cumsum(np.geomspace(1.15, 1.7, n).cumprod()) for n in (9, 9)]
-        nodes = start + size * np.arange(-((extra - 18) // 2), core + 1 + (extra - 17) // 2)
-        return np.concatenate([nodes[0] - pads[0][::-1], nodes, nodes[-1] + pads[1]])
+        spare = next(count for count in (24, 32, 40, 48, 64, 80, 96) if count >= core + pads) - core
+        sides = [np.cumsum(np.geomspace(1.2 * size, 4000, n)) for n in (spare // 2, spare - spare // 2)]
+        nodes = start + size * np.arange(core + 1)
+        return np.concatenate([start - sides[0][::-1], nodes, nodes[-1] + sides[1]])
 
-    vertical = cell / 2 if earth.blocks else cell / 4
-    nodes = [axis(low[0], high[0], cell), axis(low[1], high[1], cell), axis(-deepest, altitude.max() + 50, vertical)]
+    top = altitude.max() + cell / 2
+    nodes = [axis(low[0], high[0], cell), axis(low[1], high[1], cell), axis(-deepest, top, cell / 2)]
     grid = emg3d.TensorMesh([np.diff(own) for own in nodes], [own[0] for own in nodes])
     x, y, z = np.meshgrid(grid.cell_centers_x, grid.cell_centers_y, grid.cell_centers_z, indexing="ij")
     source = emg3d.TxElectricWire(np.column_stack([path, np.zeros(len(path))]))
-    angles = np.array([{"x": (0, 0), "y": (90, 0), "z": (0, -90)}[name] for name in survey.table["component"]])
+    angles = np.array(
+        [{"x": (0, 0), "y": (90, 0), "z": (0, -90)}[name] for name in survey.table["component"]]
+    )
 
     def field(surface, blocks):
         conductivity = np.maximum(((surface - z) / grid.h[2] + 0.5).clip(0, 1) / host, 1e-4 / host)
@@ -126,23 +129,29 @@ def by_emg3d(survey, earth, cell):
             sides = zip((x, y, -z), (block.x, block.y, block.z), strict=True)
             conductivity[np.all([(a > b[0]) & (a < b[1]) for a, b in sides], axis=0)] = 1 / block.resistivity
         model = emg3d.Model(grid, conductivity, mapping="Conductivity")
-        electric = emg3d.solve_source(model, source, frequency, tol=1e-5, verb=0)
+        electric = emg3d.solve_source(model, source, frequency, tol=1e-4, verb=0)
         magnetic = emg3d.get_magnetic_field(model, electric)
-        return 400 * np.pi * np.asarray(magnetic.get_receiver((*survey.places.T, altitude, *angles.T)))
+        return -400 * np.pi * np.asarray(magnetic.get_receiver((*survey.places.T, altitude, *angles.T)))
 
     flat = WireSurvey(survey.table.assign(height=altitude), survey.wires)
-    return by_empymod(flat, [host], []) + field(ground(x, y) - level, earth.blocks) - field(0, ())
+    exact, gridded = by_empymod(flat, [host], [], 9), field(0, ())
+    assert vector_error(gridded, exact) < 0.1  # which also settles the sign of emg3d's field
+    return exact + field(ground(x, y) - level, earth.blocks) - gridded
 
 
 def vector_error(field, truth):
     """The worst difference, as a share of the vector at its place, for rows in threes of x, y and z."""
-    return (np.linalg.norm((field - truth).reshape(-1, 3), axis=1) / np.linalg.norm(truth.reshape(-1, 3), axis=1)).max()
+    return (
+        np.linalg.norm((field - truth).reshape(-1, 3), axis=1) / np.linalg.norm(truth.reshape(-1, 3), axis=1)
+    ).max()
 
 
 def recovered(cells, body, margin=300):
     """The geometric mean resistivity in a block, and the centre of the conductive cells in and around it."""
     bottom = np.where(np.isnan(cells.bottom), 1.3 * cells.top, cells.bottom)
-    places = np.broadcast_arrays(cells.columns[["x"]].to_numpy(), cells.columns[["y"]].to_numpy(), (cells.top + bottom) / 2)
+    places = np.broadcast_arrays(
+        cells.columns[["x"]].to_numpy(), cells.columns[["y"]].to_numpy(), (cells.top + bottom) / 2
+    )
     places, sides = np.stack(places, axis=-1), np.array([body.x, body.y, body.z])
     outside = np.maximum(sides[:, 0] - places, places - sides[:, 1]).max(axis=-1)
     conductivity = np.where(outside < margin, 1 / cells.resistivity, 0)

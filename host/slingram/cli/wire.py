@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from slingram.cli.console import progress, say, tell
-from slingram.errors import InputError
+from slingram.cli.outputs import check_output
 
 app = typer.Typer(
     no_args_is_help=True, rich_markup_mode=None, help="Process the records of a grounded-wire survey."
@@ -35,10 +35,7 @@ def spectra(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing table.")] = False,
 ) -> None:
     """Turn raw records or transients into amplitudes and phases, ready to invert."""
-    if output.is_file() and file.is_file() and output.samefile(file):
-        raise InputError("is the file to read; name another to write", output)
-    if output.is_file() and not overwrite:
-        raise InputError("exists already; name another file, or replace it with --overwrite", output)
+    check_output(output, [file], overwrite)
     with progress("Transforming"):
         from slingram.inversion.wire.processing import wire_spectra
         from slingram.survey.write import write_table

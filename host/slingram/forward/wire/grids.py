@@ -98,7 +98,8 @@ def box_for(scene: Scene, earth: Earth, frequency: float) -> Box:
             wire_size, max(np.hypot(_gap(sides, points).min(), depths[0]) / 5, min(span / 100, offset / 6))
         )
     if not scene.level:  # the whole field is then computed on the grid
-        wire_size = min(wire_size, max(offset / 6, span / 100))
+        wire_size = min(wire_size, max(offset / 8, span / 100))
+        down = [(start, stop, 0.7 * size) for start, stop, size in down]
         down[0] = (0, 0, max(min(down[0][2], wire_size / 4), span / 1000))
     axes = []
     for axis, zones in enumerate(across):

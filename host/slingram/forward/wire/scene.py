@@ -16,7 +16,7 @@ from slingram.survey.wire.terrain import Array
 
 Index = NDArray[np.intp]
 
-AIR = 1e-4  # of the ground's conductivity
+AIR = 3e-3  # of the most resistive layer: enough to speed the solver, and too little to be seen
 _LEVEL = 1.0  # m: less relief than this is none
 
 

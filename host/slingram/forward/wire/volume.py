@@ -20,8 +20,8 @@ from slingram.forward.wire.scene import AIR, Box, Index
 from slingram.survey.wire.terrain import Array
 
 _NANOTESLA = 1e9 * MU0  # in one A/m
-_SOURCE_TOLERANCE = 1e-4  # tight, since the field at the receivers is far weaker than at the wire
-_ADJOINT_TOLERANCE = 2e-2
+_SOURCE_TOLERANCE = 3e-4  # tight, since the field at the receivers is far weaker than at the wire
+_ADJOINT_TOLERANCE = 0.1  # leaves sensitivities good to about 3%
 _SINGLE_RATIO = 300  # skin depths to a cell, beyond which single precision loses the curl of E
 
 
@@ -77,16 +77,16 @@ class WireSolver:
         self.setting, self._grid, self._scene = setting, setting.box.grid, setting.box.scene
         skin = skin_depth(float(np.min(setting.layers.conductivity)), setting.frequency)
         double = setting.loops is not None and skin > _SINGLE_RATIO * np.diff(self._grid.z).min()
-        tolerance = 1e-6 if double else _SOURCE_TOLERANCE
+        tolerance = 0.0 if double else _SOURCE_TOLERANCE  # here it only chooses the precision
         self._solver = Solver(self._grid, setting.background, conductivity, setting.frequency, tolerance)
         self._induction = 2j * np.pi * setting.frequency * MU0
 
     def _radiate(self, currents: sparse.csr_array) -> NDArray:
         return self._solver.radiate(currents.toarray().reshape(self._grid.field_shape))
 
-    def solve(self, tolerance: float = _SOURCE_TOLERANCE) -> tuple[Complex, dict[int, NDArray]]:
+    def solve(self) -> tuple[Complex, dict[int, NDArray]]:
         """The rows' fields in nT/A, and each wire's electric field on the edges."""
-        setting, self._solver.tolerance = self.setting, tolerance
+        setting, self._solver.tolerance = self.setting, _SOURCE_TOLERANCE
         sources = {wire: self._solver.solve(self._radiate(own)) for wire, own in setting.currents.items()}
         wire, sensor = self._scene.wire[setting.rows], self._scene.sensor[setting.rows]
         field = np.empty(len(wire), complex)
@@ -109,11 +109,9 @@ class WireSolver:
         )
         return Dipoles(self._grid, self.setting.layers, self.setting.frequency, cell)
 
-    def adjoints(
-        self, rigorous: bool, tolerance: float = _ADJOINT_TOLERANCE
-    ) -> Iterator[tuple[Index, NDArray]]:
+    def adjoints(self, rigorous: bool) -> Iterator[tuple[Index, NDArray]]:
         """Each sensor's rows and its adjoint field: in this ground, or else in the background alone."""
-        sensors, self._solver.tolerance = self._scene.sensor[self.setting.rows], tolerance
+        sensors, self._solver.tolerance = self._scene.sensor[self.setting.rows], _ADJOINT_TOLERANCE
         for sensor in np.unique(sensors):
             if self.setting.loops is None:
                 x, y, down = self._scene.directions[sensor]

@@ -15,7 +15,7 @@ from slingram.forward.wire.scene import Box, Scene
 from slingram.inversion.problem import Array
 from slingram.inversion.wire.data import Data
 
-_LAYERS = 14
+LAYERS = 14
 _MOST_COLUMNS, _MOST_ALONG = 1500, 85  # under the survey
 _GROWTH = 0.5  # of the padding's cells for each metre away from the survey
 _MARGIN = 1.5  # cells around the stations
@@ -33,7 +33,7 @@ class Mesh:
 
     @classmethod
     def of(cls, data: Data, layers: int | None, coarser: float = 1.0) -> Self:
-        scene, tops = Scene.of(data.survey, turn=True), data.tops(layers or _LAYERS)
+        scene, tops = Scene.of(data.survey, turn=True), data.tops(layers or LAYERS)
         places = np.unique(scene.places[:, :2], axis=0)
         spacing = np.median(KDTree(places).query(places, 2)[0][:, 1]) if len(places) > 1 else data.deep
         size = coarser * max(

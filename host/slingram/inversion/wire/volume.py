@@ -18,7 +18,7 @@ from slingram.inversion.settings import Settings
 from slingram.inversion.volume.checkpoint import Checkpoint
 from slingram.inversion.wire.data import Data
 from slingram.inversion.wire.jacobian import Penalty, Whitened
-from slingram.inversion.wire.mesh import Mesh
+from slingram.inversion.wire.mesh import LAYERS, Mesh
 from slingram.inversion.wire.sensitivities import Sensitivities
 from slingram.parallel import thread_count
 from slingram.workers import Spread
@@ -87,11 +87,13 @@ def fit_volume(
 
 
 def _penalty(mesh: Mesh, lateral: float) -> Penalty:
-    """Every layer counts as one cell, however thick, so that deep ground is as free to change as shallow."""
-    layers = len(mesh.tops)
-    widths = [np.diff(mesh.y) / mesh.size, np.diff(mesh.x) / mesh.size, np.full(layers, 14 / layers)]
+    """Deep layers are freer than shallow ones, which would otherwise take up every anomaly and the noise."""
+    count = len(mesh.tops)
+    stiffness = 1 / (mesh.tops + 2 * mesh.size)
+    stiffness /= np.exp(np.log(stiffness).mean())
+    widths = [np.diff(mesh.y) / mesh.size, np.diff(mesh.x) / mesh.size, stiffness * LAYERS / count]
     ties = [lateral * mesh.size / np.diff(centres(nodes)) for nodes in (mesh.y, mesh.x)]
-    return Penalty(widths, [*ties, np.full(layers - 1, layers / 14)], _RANGE**-2)
+    return Penalty(widths, [*ties, centres(stiffness) * count / LAYERS], _RANGE**-2)
 
 
 def _cost(data: Data, mesh: Mesh, way: str) -> Cost:
@@ -111,8 +113,8 @@ def _cost(data: Data, mesh: Mesh, way: str) -> Cost:
 
 
 def _doi(mesh: Mesh, matrix: Whitened, rows: Array, deep: float) -> Array:
-    """As for a sounding, with the ground changed under a square half as wide as the model is deep."""
-    width, layers = 2 * round(deep / 4 / mesh.size) + 1, len(mesh.tops)
+    """As for a sounding, with the ground changed under a square a third as wide as the model is deep."""
+    width, layers = 2 * round(deep / 6 / mesh.size) + 1, len(mesh.tops)
     squares = np.zeros(mesh.shape)
     for start in range(0, len(rows), 64):
         part = slice(start, start + 64)

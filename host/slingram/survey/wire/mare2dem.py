@@ -105,7 +105,9 @@ def read_emdata(path: FilePath, terrain: Terrain | None) -> WireSurvey:
         terrain = read_terrain(beside)
         notes.append(f"took the terrain from {BESIDE} beside the file; --terrain names another")
     if terrain is None:
-        terrain = _estimated_ground(list(wires.values()), -tx[np.unique(source), 2], x, y, altitude, notes)
+        terrain = _estimated_ground(
+            list(wires.values()), -tx[np.unique(source), 2], *(rx[:, :3] * [1, 1, -1]).T, notes
+        )
     frame = pd.DataFrame(
         {
             "station": np.array(receivers.names(6 if keys["format"] < "emdata_2.3" else 7))[receiver],
