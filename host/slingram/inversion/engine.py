@@ -166,7 +166,16 @@ class _Run:
         if problem.weight is None:
             resolved = (_sum(leverage) - 1).clip(0)  # the mean level is not the roughness's to decide
             best = (resolved + 1) / (self._roughness(self.aim[groups], groups) + 1 / _USUAL_WEIGHT)
-            self.weight[groups] = np.maximum(best, _LEAST_WEIGHT)
+            self.weight[groups] = np.maximum(best, _LEAST_WEIGHT + problem.biased_weight * self._bias_share())
+
+    def _bias_share(self) -> float:
+        """Of the foreseen misfit, the part that is a steady bias of its class and beyond the errors."""
+        classes = self.problem.classes
+        if classes is None or not self.problem.biased_weight:
+            return 0.0
+        residual = self.foreseen[0] * self.used[0] / np.sqrt(self.widening[0])
+        bias = np.bincount(classes, residual) ** 2 / np.bincount(classes, self.used[0]).clip(1)
+        return float(bias.sum() / max(residual @ residual, self.used.sum())) ** 2
 
     @cached_property
     def _plain_penalty(self) -> sparse.csr_array:

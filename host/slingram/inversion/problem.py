@@ -108,5 +108,6 @@ class Problem:
     widen: bool = True  # False takes the errors as they are
     robust: bool = False  # Huber's misfit in place of squares
     weight: float | None = None  # of the roughness; None lets the engine choose
+    biased_weight: float = 0.0  # the least that it may choose, where the classes' misfit is all bias
     tolerance: float = 5e-3  # stop once a step promises less than this share of the objective
     iterations: int = 40

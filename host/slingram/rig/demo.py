@@ -59,7 +59,7 @@ class Demonstration:
     def extras(self) -> list[Extra]:
         """The parts that open its report; the first holds the three sections."""
         sections = {
-            "True ground": cells_of(EARTH, (0, _LENGTH)),
+            "True ground": cells_of(EARTH, (-2, _LENGTH + 2)),
             "Naive: the meter's readings taken as true": self.naive.cells,
             "Jointly calibrated: ground and offsets solved together": self.calibrated.cells,
         }
