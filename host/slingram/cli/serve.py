@@ -3,6 +3,7 @@
 import datetime
 import logging
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -20,7 +21,8 @@ Token = Annotated[
 
 class _Terminal(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        tell(f"{datetime.datetime.now():%H:%M:%S}", [self.format(record)])
+        with suppress(OSError):  # a full disk or a closed terminal must not stop the recording
+            tell(f"{datetime.datetime.now():%H:%M:%S}", [self.format(record)])
 
 
 def command(

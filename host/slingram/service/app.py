@@ -95,8 +95,9 @@ class Service:
             self._routes.events.close()
             server.should_exit = True
             await page
-            for task in tasks:
+            for task in reversed(tasks):
                 task.cancel()
+                await asyncio.wait([task])
         self._scratch.clear()
 
     def _mqtt_link(self, broker: BrokerAddress) -> MqttLink:

@@ -14,7 +14,7 @@ _PARTS = ("inphase_ppm", "quadrature_ppm")
 
 def proposal(result: "Result") -> dict[str, Any]:
     """A result's `offsets`, with the `meter` and the `calibration` under which they hold."""
-    from slingram.report.tables import plain
+    from slingram.report.files.tables import plain
 
     table = result.survey.table
     if not len(result.offsets):

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import pytest
 
-sys.path.append(str(Path(__file__).resolve().parents[3] / "tools"))  # the benchmarks' bench is the tests' too
+sys.path.append(
+    str(Path(__file__).resolve().parents[3] / "tools")
+)  # the benchmarks' harness is the tests' too
 
-from service_bench import Served
+from service_harness import Served
 
 from slingram.rig.broker import Broker, mosquitto
 

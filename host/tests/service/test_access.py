@@ -3,7 +3,7 @@ from pathlib import Path
 
 import httpx
 import pytest
-from service_bench import Served, until
+from service_harness import Served, until
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 

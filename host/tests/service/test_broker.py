@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
-from service_bench import until
+from service_harness import until
 
 from slingram.service.links.broker import connection
 from slingram.service.links.broker.packets import Violation, counted, packet, take_packet

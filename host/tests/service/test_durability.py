@@ -3,11 +3,11 @@ import os
 import resource
 import sys
 
+import bench_service_kills
+import bench_service_load
 import psutil
 import pytest
-import service_kills
-import service_load
-from service_bench import Peer, until
+from service_harness import Peer, until
 from service_meters import Crowd, reading
 
 import slingram
@@ -23,13 +23,13 @@ from slingram_shared import protocol
 def test_kills_in_mid_stream_lose_nothing(tmp_path, request, mosquitto, capsys):
     if mosquitto:
         request.getfixturevalue("start_mosquitto")
-    assert service_kills.survive(tmp_path, 4, mosquitto)
+    assert bench_service_kills.survive(tmp_path, 4, mosquitto)
     assert "'broker'" in (printed := capsys.readouterr().out) and "'service'" in printed
 
 
 def test_a_crowd_is_recorded_and_inverted_and_children_die_with_the_service(serve):
     served = serve()
-    assert service_load.measure(served, meters=10, rate=10, seconds=2)
+    assert bench_service_load.measure(served, meters=10, rate=10, seconds=2)
     served.children()["sounding_worker"].kill()
     with Peer(served, "after", "sounding") as peer:
         peer.record(reading(1))

@@ -6,12 +6,14 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from service_bench import Peer, until
+from service_harness import Peer, until
 from service_meters import BLANK, reading, record, status
 
 import slingram
 from slingram.rig import Rig
 from slingram_shared import protocol
+
+pytestmark = pytest.mark.xdist_group("service links")
 
 
 def test_copies_and_disorder_leave_each_record_once(on_each_broker):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
-from service_bench import Peer, until
+from service_harness import Peer, until
 from service_meters import BLANK, reading, record
 
 import slingram

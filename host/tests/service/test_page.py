@@ -5,11 +5,11 @@ import re
 import zipfile
 from pathlib import Path
 
+import bench_service_latency
 import pandas as pd
 import pytest
-import service_latency
 from playwright.sync_api import expect
-from service_bench import Peer, until
+from service_harness import Peer, until
 from service_meters import reading, record, status
 
 import slingram
@@ -80,7 +80,7 @@ def test_an_operator_steers_the_meter_from_a_phone(serve, page):
 
 def test_the_page_follows_a_walk_and_outlives_the_service(serve, page):
     served = serve("--manual")
-    delays = service_latency.delays(page, served, meters=1, seconds=1)
+    delays = bench_service_latency.delays(page, served, meters=1, seconds=1)
     assert len(delays) >= 5 and delays.min() > 0
     assert colours(page, "#section") > 20
     columns = page.get_attribute("#section", "data-columns")
@@ -100,13 +100,13 @@ def test_the_page_follows_a_walk_and_outlives_the_service(serve, page):
 
 def test_a_finished_line_waits_for_its_gaps_and_can_be_cancelled(serve, page):
     served = serve()
+    page.goto(served.address)
     with Peer(served, "m1") as meter:
         meter.record(*map(reading, range(2, 200)), record("event", 200, name="stop", line="1"))
         for _ in range(8):
             meter.send(status(200, oldest=[1, 1]))
             page.wait_for_timeout(250)
         assert served.call("state")["jobs"] == []
-        page.goto(served.address)
         meter.record(reading(1))
         worker = until(lambda: served.children().get("job_worker"))
         worker.suspend()
@@ -126,7 +126,8 @@ def test_a_dropped_file_gives_the_report_and_exports(serve, page):
 
     def drop(name, text):
         files = page.evaluate_handle(
-            "([name, text]) => { const all = new DataTransfer(); all.items.add(new File([text], name)); return all; }",
+            "([name, text]) => { const all = new DataTransfer(); "
+            "all.items.add(new File([text], name)); return all; }",
             [name, text],
         )
         page.dispatch_event("body", "drop", {"dataTransfer": files})

@@ -43,8 +43,8 @@ def work(order: Message, progress: Callable[[str], None]) -> Message:
     """Read, invert and save. Returns what the page shows of the result."""
     progress("reading")
     from slingram.inversion.invert import invert
+    from slingram.report.files.tables import plain
     from slingram.report.folder import save
-    from slingram.report.tables import plain
     from slingram.service.offsets import proposal
     from slingram.survey.read import read
     from slingram.survey.write import write_table

@@ -96,7 +96,8 @@ class MqttLink:
             await self._filled.wait()
             self._filled.clear()
             batch, self._outgoing = self._outgoing, []
-            await asyncio.gather(*(client.publish(*item, timeout=math.inf) for item in batch))
+            sending = (client.publish(*item, timeout=math.inf) for item in batch)
+            await asyncio.gather(*sending, return_exceptions=True)  # a lost connection shows in `_converse`
 
     def _take(self, delivery: aiomqtt.Message) -> None:
         try:

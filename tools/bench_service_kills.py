@@ -9,7 +9,7 @@ from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
-from service_bench import Served, until
+from service_harness import Served, until
 from service_meters import Crowd
 
 from slingram.rig import Rig

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from service_bench import Served, until
+from service_harness import Served, until
 from service_meters import Crowd
 
 from slingram.rig.broker import Broker

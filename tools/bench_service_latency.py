@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from playwright.sync_api import Page, sync_playwright
-from service_bench import Served, until
+from service_harness import Served, until
 from service_meters import Crowd
 
 # The section names its newest sounding when it is drawn; the timer runs after that frame is painted.
