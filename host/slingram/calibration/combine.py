@@ -55,6 +55,23 @@ def combine(calibrations: Sequence[Calibration]) -> CalibrationFit:
     return assemble(calibrations, [], entry, calibrations[0].raw)
 
 
+def completed(calibration: Calibration, meter: Calibration) -> Calibration:
+    """A raw set with the meter's own constants wherever its procedures found none and were told none."""
+    evidence, channels = evidence_in(calibration), []
+    for channel in calibration.channels:
+        own = meter.find(channel.orientation, channel.spacing, channel.frequency)
+        known = [item for item in evidence if item.channel.key == channel.key]
+        if own is not None and known:
+            told = {
+                name
+                for name in CONSTANTS
+                if name not in channel.errors and getattr(channel, name) != (name == GAIN)
+            }
+            channel = settle(known, channel if told else own)
+        channels.append(channel)
+    return Calibration(channels, name=calibration.name, raw=True, revision=calibration.revision)
+
+
 def one_meter_set(names: Sequence[str | None]) -> str | None:
     """Corrections to readings made with different sets do not describe the same thing."""
     known = sorted({str(name) for name in names if name})
@@ -77,15 +94,14 @@ def assemble(
     evidence = list(unique.values())
     assumed = {item.channel.key: ChannelCalibration(*item.channel) for item in evidence}
     assumed |= {channel.key: channel for calibration in earlier for channel in calibration.channels}
-    channels, warnings, notes = [], [], []
+    channels, warnings, notes = [], list[str](), list[str]()
     try:
         for key, constants in assumed.items():
             own = [item for item in evidence if item.channel.key == key]
-            chance, widening = _consistency(own)
-            channels.append(settle(own, constants, widening if chance < _CHANCE else 1.0))
+            channels.append(settle(own, constants, 1.0 if agree(own) else _consistency(own)[1]))
             for first, second in combinations(own, 2):
-                agree, text = _compare(first, second, channels[-1])
-                (notes if agree else warnings).extend(text)
+                agreed, text = _compare(first, second, channels[-1])
+                (notes if agreed else warnings).extend(text)
     except (CalibrationError, ZeroDivisionError) as error:
         raise InputError(f"the readings give impossible constants: {error}") from None
     history = []
@@ -115,14 +131,18 @@ def _consistency(evidence: Sequence[Evidence]) -> tuple[float, float]:
     return (float(chdtrc(freedom, misfit)), np.sqrt(misfit / freedom)) if freedom else (1.0, 1.0)
 
 
+def agree(evidence: Sequence[Evidence]) -> bool:
+    """Whether noise can explain the differences."""
+    return _consistency(evidence)[0] >= _CHANCE
+
+
 def _compare(first: Evidence, second: Evidence, settled: ChannelCalibration) -> tuple[bool, list[str]]:
     """Whether two procedures agree, and their constants side by side."""
-    agree = _consistency([first, second])[0] >= _CHANCE
     one, other = (settle([item], settled) for item in (first, second))
     shared = [name for name in CONSTANTS if name in first.determines & second.determines]
     sides = ", ".join(f"{WORDS[name]} {shown(one, name)} and {shown(other, name)}" for name in shared)
     start = f"{first.channel}: {first.procedure} and {second.procedure}"
-    if agree:
+    if agree([first, second]):
         return True, [f"{start} agree: {sides}"] if shared else []
     return False, [f"{start} disagree{': ' if sides else ''}{sides}; the errors were widened to match"]
 

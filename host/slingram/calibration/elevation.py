@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from slingram.calibration.combine import plus_minus
+from slingram.calibration.combine import agree, plus_minus
 from slingram.calibration.fitting.evidence import FACTOR, GAIN, OFFSETS, PHASE, Array, settle
 from slingram.calibration.fitting.finding import Finding, by_reason
 from slingram.calibration.fitting.ground import Ground, GroundResponse, stated_ground, unknown_ground
@@ -29,6 +29,8 @@ _WORST = {GAIN: 0.1, PHASE: 2.0}  # standard errors, as a share and in degrees, 
 _WORST_ZERO = 0.25  # of the ground's largest reading
 _ONE_PLACE = 2.0  # m
 _TRIALS = np.geomspace(3e-4, 3, 17)  # S/m
+_NO_GAIN = "the heights and the sounding do not show the gain, so it was left as it is"
+_NO_ZERO = "these heights cannot tell the zero from the ground; go higher, or give a --sounding"
 
 Sounding = Earth | SoundingFit | FilePath
 
@@ -45,9 +47,12 @@ def elevation(
     finding, height = Finding(), readings.survey.column("height")
     if len(np.unique(height)) > MAX_HEIGHTS:
         raise InputError(f"elevation takes {MAX_HEIGHTS} heights at most; round them to the centimetre")
-    if np.hypot(*(np.ptp(readings.survey.column(name)) for name in "xy")) > _ONE_PLACE:
+    places = readings.survey.table.groupby(
+        [(readings.survey.column(name) / _ONE_PLACE).round() for name in "xy"]
+    )
+    if (places["height"].nunique() >= len(np.unique(height))).sum() > 1:
         finding.warnings.append(
-            "the readings have different positions, but were fitted with one ground; for two heights along"
+            "these heights were read at several places, but fitted with one ground; for heights along"
             " a line, use invert --offsets and then calibrate joint"
         )
     usable, fewest = [], 3 if sounding is None else 2
@@ -132,38 +137,46 @@ def _likeliest_level(ground: Ground, response: GroundResponse, terms: list[Term]
     return trials[int(np.argmin(misfits))]
 
 
+def _shown(fit: Separable, term: Term, finding: Finding) -> tuple[str, ...]:
+    """Which of gain and rotation these readings show by themselves."""
+    alone = fit.evidence(term, "elevation", range(4), term.free)
+    if GAIN not in term.free or len(alone.rows) < len(term.free) or np.hypot(*term.constants[:2]) < 1e-5:
+        return ()
+    assumed = term.series.assumed
+    found = settle([alone], assumed)
+    if found.errors[GAIN] > _WORST[GAIN] * found.gain:
+        return ()
+    if (found.factor / assumed.factor).real < 0:
+        finding.warnings.append(f"{term.series.channel}: the readings run against the ground's response")
+    return FACTOR if found.errors.get(PHASE, np.inf) < _WORST[PHASE] else (GAIN,)
+
+
 def _conclude(fit: Separable, with_gain: bool, finding: Finding) -> None:
     """Judge each constant by these readings alone. Then fit again with all that was known before."""
-    shown, held = [], []
-    for term in fit.terms:
-        free = [name for name in FACTOR if name in term.free]
-        alone = fit.evidence(term, "elevation", range(4), term.free)
-        responds = len(alone.rows) >= len(term.free) and np.hypot(*term.constants[:2]) > 1e-5
-        found = settle([alone], term.series.assumed) if free and responds else None
-        good = found is not None and found.errors[GAIN] < _WORST[GAIN] * found.gain
-        if good and found is not None and abs(found.phase_degrees - term.series.assumed.phase_degrees) > 90:
-            finding.warnings.append(
-                f"{term.series.channel}: the readings have the opposite sign to the ground's"
-            )
-        rotation = good and found is not None and found.errors.get(PHASE, np.inf) < _WORST[PHASE]
-        shown.append([*FACTOR[: good + rotation], *_offsets(term.series)])
-        known = {name for item in term.series.earlier for name in item.determines} & set(FACTOR)
-        if with_gain and not good and GAIN not in known:
-            held.append((str(term.series.channel), "the heights and the sounding do not show the gain"))
-        term.free, term.known = {*shown[-1], *(known if with_gain else ())}, term.series.earlier
+    shown, held = [_shown(fit, term, finding) for term in fit.terms], []
+    known = [{name for item in term.series.earlier for name in item.determines} for term in fit.terms]
+    alone = [fit.evidence(term, "elevation", range(0 if with_gain else 2, 4), ()) for term in fit.terms]
+    for term, names, fresh in zip(fit.terms, known, alone, strict=True):
+        if agree([fresh, *term.series.earlier]):  # or else it would bend the layers, and hide by how much
+            term.free = {*term.free, *(names & set(FACTOR) if with_gain else ())}
+            term.known = term.series.earlier
     fit.run()
-    finding.warnings += [f"{reason}, so it was left as it is" for reason in by_reason(held)]
     true = fit.physics(fit.unknowns)[0]
-    for term, names in zip(fit.terms, shown, strict=True):
-        evidence = fit.evidence(term, "elevation", range(4) if with_gain else (2, 3), names)
-        errors = settle([*term.known, evidence], term.series.assumed).errors
-        part = int(term.series.has[1])
-        largest = abs(true[term.series.rows]).max()
-        if len(evidence.rows) and errors[OFFSETS[part]] < _WORST_ZERO * largest:
+    for term, own, others in zip(fit.terms, shown, known, strict=True):
+        name, have = str(term.series.channel), {*own, *others}
+        # A factor that stays unknown is not assumed to be right: the zero must hold whatever it is.
+        unknown = [k for k, part in enumerate(FACTOR) if part in term.free and part not in have]
+        on = [k for k in range(0 if with_gain and GAIN in have else 2, 4) if k not in unknown]
+        evidence = fit.evidence(term, "elevation", on, [*own, *_offsets(term.series)], unknown)
+        constants = settle([*term.known, evidence], term.series.assumed)
+        zero_error = constants.errors[_offsets(term.series)[-1]] / abs(constants.gain)
+        largest = abs(true[term.series.rows]).max() * np.hypot(*term.constants[:2])
+        if len(evidence.rows) and zero_error < _WORST_ZERO * largest:
             finding.evidence.append(evidence)
+            held += [(name, _NO_GAIN)] * (with_gain and GAIN not in have)
         else:
-            reason = "these heights cannot tell the zero from the ground; go higher, or give a --sounding"
-            finding.undetermined.append((str(term.series.channel), reason))
+            finding.undetermined.append((name, _NO_ZERO))
+    finding.warnings += by_reason(held)
 
 
 def _describe(fit: Separable, ground: Ground, medium: bool, sounded: bool, finding: Finding) -> None:
@@ -184,10 +197,8 @@ def _describe(fit: Separable, ground: Ground, medium: bool, sounded: bool, findi
             )
     if fit.widening > 2:
         finding.warnings.append(
-            f"the fit misses by up to {fit.widening:.1f} times the stated errors, which were widened to match;"
+            f"the fit misses by up to {fit.widening:.1f} times the stated errors, which were widened;"
             " check the heights, and that the operator and any metal kept their distance"
         )
     if sounded and abs(fit.unknowns[~ground.magnetic]).max() > 3.5:
-        finding.warnings.append(
-            "the readings pull the layers well away from the sounding's; one of them is off"
-        )
+        finding.warnings.append("the readings pull the layers far from the sounding; one of the two is off")

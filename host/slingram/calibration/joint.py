@@ -18,6 +18,7 @@ from slingram.calibration.fitting.evidence import (
 )
 from slingram.calibration.fitting.finding import PARTS, Curve, Finding, Panel
 from slingram.calibration.fitting.readings import Readings, Series
+from slingram.calibration.fitting.shared_ground import shared_errors
 from slingram.errors import InputError
 from slingram.inversion.result import Result
 from slingram.survey.model import CHANNEL
@@ -36,10 +37,16 @@ def joint(readings: Readings, result: Result, earlier: Calibration | None) -> Fi
     if any("drift" in name for name in result.offsets) or any(s.name == "drift" for s in result.survey.steps):
         finding.warnings.append("the meter drifted, and these offsets are those at the start of the survey")
     found = {Channel(*(row[name] for name in CHANNEL)).key: row for row in result.offsets.to_dict("records")}
+    # Known ground, or a stated number of layers, is outside knowledge that the inversion's errors rest on.
+    informed = result.settings.get("known") or result.settings.get("sharp")
+    least = np.zeros((len(result.survey.channels), 2)) if informed else shared_errors(result)
+    widened = 1.0
     for series in readings.series:
         row = found.get(series.channel.key, {})
         offsets = np.array([row.get(name) for name in OFFSETS], float)
         errors = np.array([row.get(name.replace("_ppm", "_error_ppm")) for name in OFFSETS], float)
+        stated, errors = errors, np.maximum(errors, least[result.survey.channel_index[series.rows[0]]])
+        widened = np.nanmax([widened, *errors / stated.clip(1e-9)])
         ground = result.predicted[series.rows] - np.nan_to_num(offsets)
         good = np.isfinite(offsets) & (errors < _WORST_ZERO * np.median(np.hypot(*ground.T)))
         if not good.any():
@@ -59,12 +66,19 @@ def joint(readings: Readings, result: Result, earlier: Calibration | None) -> Fi
             equations.append((along, row["gain"], row["gain_error"]))
             names.append(GAIN)
         finding.evidence.append(Evidence.of("joint", series.channel, equations, *names))
-        finding.panels += [_panel(result, series, ground[:, k], offsets[k], k) for k in np.flatnonzero(good)]
+        finding.panels += [
+            _panel(result, series, ground[:, k], offsets[k], k) for k in np.flatnonzero(good).tolist()
+        ]
+    if widened > 1.5:
+        finding.notes.append(
+            f"the inversion's errors were widened up to {widened:.1f} times, for layering that all the"
+            " stations share and that could pass for an offset"
+        )
     return finding
 
 
 def _was_applied(readings: Readings, earlier: Calibration | None) -> bool:
-    """Whether the inversion saw readings after `earlier`. Refuses offsets that are relative to another set."""
+    """Whether the inversion saw readings after `earlier`. Refuses offsets relative to another set."""
     survey = readings.survey
     steps = [step.detail for step in survey.steps if step.name == "calibration"]
     if steps and not (len(set(steps)) == 1 and earlier and earlier.id in steps[0]):

@@ -24,7 +24,7 @@ def null(readings: Readings, *, tolerance: float = TOLERANCE) -> Finding:
     if roll is None:
         raise InputError(
             "needs a column roll: each reading's angle about the boom in degrees, 90 for the null position",
-            *readings.survey.sources[:1],
+            readings.source,
         )
     if np.ptp(readings.survey.column("height")) > 0.01:
         raise InputError("the boom must stay at one height while it is rolled")
@@ -32,7 +32,7 @@ def null(readings: Readings, *, tolerance: float = TOLERANCE) -> Finding:
         if series.channel.orientation != "PRP":
             finding.undetermined.append((str(series.channel), "only a PRP pair has a null; use ratio"))
             continue
-        parts = np.flatnonzero(series.has)
+        parts = np.flatnonzero(series.has).tolist()
         fits = [_fit(series, part, roll[series.rows], tolerance, readings.unit, finding) for part in parts]
         if equations := [fit for fit in fits if fit]:
             names = [OFFSETS[part] for part, fit in zip(parts, fits, strict=True) if fit]

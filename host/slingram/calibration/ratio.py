@@ -9,9 +9,16 @@ import numpy as np
 import pandas as pd
 
 from slingram.calibration.combine import plus_minus
-from slingram.calibration.fitting.evidence import INPHASE, QUADRATURE, Array, Evidence, offset_rows
+from slingram.calibration.fitting.evidence import (
+    INPHASE,
+    QUADRATURE,
+    Array,
+    Evidence,
+    error_about,
+    offset_rows,
+)
 from slingram.calibration.fitting.finding import Curve, Finding, Panel
-from slingram.calibration.fitting.ground import magnetic_spread, require_low_frequency, unknown_ground
+from slingram.calibration.fitting.ground import require_low_frequency, unknown_ground
 from slingram.calibration.fitting.readings import GUESSED_NOISE, Readings, Series, averages
 from slingram.calibration.fitting.separable import Complex
 from slingram.forward.layered import LayeredForward
@@ -19,6 +26,7 @@ from slingram_shared.lin import ppm_per_conductivity
 
 LOWEST = 0.4  # spacings: nearer the ground, the difference between HCP and VCP says little of either
 _LAYERINGS = 400
+_SOIL = 50e-5  # SI: an ordinary soil's susceptibility, and its standard deviation
 _CURVE_HEIGHTS = np.geomspace(0.3, 3, 15)  # times the height used
 
 
@@ -34,10 +42,9 @@ def ratio(readings: Readings) -> Finding:
         if "PRP" in found:
             finding.undetermined.append((str(found.pop("PRP").channel), "a PRP pair is zeroed by null"))
         names = [str(series.channel) for series in found.values()]
-        shared = (
-            np.intersect1d(*(height[series.rows] for series in found.values())) if len(found) == 2 else []
-        )
-        if not len(shared):
+        levels = [set(height[series.rows].tolist()) for series in found.values()]
+        shared = sorted(levels[0] & levels[1]) if len(found) == 2 else []
+        if not shared:
             finding.undetermined += [(name, "it takes HCP and VCP readings at one height") for name in names]
             continue
         both = [found[turn].select(height[found[turn].rows] == shared[-1]) for turn in ("HCP", "VCP")]
@@ -76,20 +83,16 @@ def _zero(both: list[Series], height: float, finding: Finding) -> str | None:
     for number, series in enumerate(both):
         equations = [(rows[1], zero, error)]
         if has_inphase:
-            ground = grounds.true[:, number].real
-            spreads = (
-                inphase_noise[number] * constants.gain,
-                ground.std(),
-                magnetic_spread(series.channel, height),
+            equations.append(
+                (rows[0], *_inphase(read.real, inphase_noise * abs(constants.gain), grounds, number))
             )
-            equations.append((rows[0], read[number].real - ground.mean(), float(np.linalg.norm(spreads))))
         names = (QUADRATURE, INPHASE)[: len(equations)]
         finding.evidence.append(Evidence.of("ratio", series.channel, equations, *names))
     bias = (share - 1) * difference
     finding.warnings += [GUESSED_NOISE] * guessed
     finding.notes.append(
         f"{spacing:g} m {frequency:.0f} Hz: at {height:g} m VCP/HCP is {share / (1 + share):.3f}. The plain"
-        f" 2 VCP − HCP is {zero + bias:.1f} ppm, with a bias of {plus_minus(bias, layering)} ppm, now taken off"
+        f" 2 VCP − HCP is {zero + bias:.1f} ppm, less a bias of {plus_minus(bias, layering)} ppm"
     )
     finding.details.setdefault("pairs", []).append(
         {"spacing": spacing, "frequency": frequency, "height": height, "ratio": share / (1 + share)}
@@ -97,6 +100,20 @@ def _zero(both: list[Series], height: float, finding: Finding) -> str | None:
     )
     finding.panels += grounds.panels(read.imag, zero, zero + bias)
     return None
+
+
+def _inphase(read: Array, noise: Array, grounds: "_Layerings", number: int) -> tuple[float, float]:
+    """One orientation's in-phase zero: its reading, less what ordinary soil gives at this height.
+
+    A change on rolling may be a sag of the boom, which is part of that zero, or more magnetic soil, which
+    is not. The error is wide enough for either.
+    """
+    own, change = grounds.true[:, number].real, (grounds.true[:, 0] - grounds.true[:, 1]).real
+    slope, level = np.polyfit(change, own, 1)
+    shift = slope * (read[0] - read[1]) + level - own.mean()
+    weights = np.eye(2)[number] - slope * np.array([1, -1])
+    error = np.hypot(np.linalg.norm(weights * noise), np.std(own - slope * change))
+    return float(read[number] - own.mean()), float(error_about(shift, error))
 
 
 class _Layerings:
@@ -110,8 +127,9 @@ class _Layerings:
         shapes /= np.exp(np.log(shapes).mean(axis=1, keepdims=True))
         conductivity = shapes * difference / ppm_per_conductivity(spacing, frequency)
         self.thickness, forward = prior.thickness, self._forward(np.array([height]))
+        susceptibility = _SOIL * (1 + draws[:, -1:]) * np.ones(shapes.shape)
         for _ in range(12):
-            true = forward.predict(conductivity, self.thickness)
+            true = forward.predict(conductivity, self.thickness, susceptibility)
             short = difference / (true[:, 0] - true[:, 1]).imag.clip(1e-3 * difference)
             if (abs(short - 1) < 0.01).all():
                 break

@@ -18,7 +18,7 @@ from slingram.forward.sphere import ALUMINIUM, sphere_response
 TOLERANCE = 0.002  # m: the usual standard error of the sphere's distance from the boom
 _FEWEST = 6  # positions
 _ALONG = 5  # the tape's zero is this many times less sure than the distance from the boom
-_ALLOY = 0.2  # standard deviation of the metal's ln conductivity
+_ALLOY, _STATED = 0.2, 0.02  # standard deviations of ln conductivity: of aluminium's alloys, and if stated
 _CLEARANCE = 1.5  # radii from a coil, within which it is no dipole to the sphere
 _FREE_AIR = 20  # radii above the ground, after Thiesson and others
 _WORST_MISFIT, _WORST_GAIN = 0.25, 0.1  # shares of the signal and of the gain
@@ -34,7 +34,7 @@ class _Pass:
     aside: float
     above: float
     radius: float
-    conductivity: float
+    conductivity: float | None
     tolerance: float
 
     def centres(self, unknowns: Array) -> Array:
@@ -44,7 +44,8 @@ class _Pass:
 
     def predict(self, unknowns: Array) -> Complex:
         true, centres = np.zeros(len(self.along), complex), self.centres(unknowns)
-        metal = self.conductivity * np.exp(np.clip(_ALLOY * unknowns[2], -5, 5))
+        metal, spread = (self.conductivity, _STATED) if self.conductivity else (ALUMINIUM, _ALLOY)
+        metal *= np.exp(np.clip(spread * unknowns[2], -5, 5))
         for series in self.series:
             true[series.rows] = sphere_response(*series.channel, centres[series.rows], self.radius, metal)
         return true
@@ -56,16 +57,20 @@ class _Pass:
         )
 
 
-def check_sphere(radius: float, above: float, aside: float, conductivity: float, tolerance: float) -> None:
+def check_sphere(
+    radius: float, above: float, aside: float, conductivity: float | None, tolerance: float
+) -> None:
     """Refuse a sphere that cannot be, before anyone carries it along a boom."""
     require_range("--radius", radius, 1e-3, 2, "m")
     require_range("--above", above, -100, 100, "m")
     require_range("--aside", aside, -100, 100, "m")
-    require_range("--conductivity", conductivity, 1e4, np.inf, "S/m")
+    if conductivity is not None:
+        require_range("--conductivity", conductivity, 1e4, np.inf, "S/m")
     require_range("--tolerance", tolerance, 0, 0.1, "m")
     if np.hypot(above, aside) < _CLEARANCE * radius:
         raise InputError(
-            f"the sphere's centre must pass at least {_CLEARANCE:g} radii from the boom; see --above and --aside"
+            f"the sphere's centre must pass at least {_CLEARANCE:g} radii from the boom;"
+            " see --above and --aside"
         )
 
 
@@ -75,7 +80,7 @@ def sphere(
     radius: float,
     above: float = 0.0,
     aside: float = 0.0,
-    conductivity: float = ALUMINIUM,
+    conductivity: float | None = None,
     tolerance: float = TOLERANCE,
 ) -> Finding:
     """The column `sphere_x`, or else `x`, holds the sphere's distance from the transmitter along the boom."""

@@ -47,7 +47,7 @@ def coupling(
     for n, factor in enumerate(factors, 1):
         next_slope, next_bend = (n + 1) * legendre + cosine * slope, (n + 2) * slope + cosine * bend
         term = turning * (bend * moment_point - next_bend * moment_source) + slope * across
-        term -= (n + 1) * (slope * moment_point - next_slope * moment_source)
+        term -= (n + 1) * axis_point * (slope * moment_point - next_slope * moment_source)
         total -= n / (n + 1) * factor * ratio**n * term
         before, legendre = legendre, ((2 * n + 1) * cosine * legendre - n * before) / (n + 1)
         slope, bend = next_slope, next_bend

@@ -28,6 +28,11 @@ def student(freedom: ArrayLike) -> Any:
     return stdtrit(np.maximum(freedom, 1), 0.975) / INTERVAL
 
 
+def error_about(shift: ArrayLike, error: ArrayLike) -> Any:
+    """The error to state for a value that lies `shift` from a better estimate, whose error is `error`."""
+    return np.maximum(error, (np.abs(shift) + ndtri(0.95) * np.asarray(error)) / INTERVAL)
+
+
 class Channel(NamedTuple):
     """A coil pair at one frequency."""
 
@@ -80,6 +85,7 @@ class Evidence:
     def from_document(cls, procedure: str, entry: dict[str, Any]) -> Self:
         """The inverse of `document`."""
         channel = Channel(str(entry["orientation"]), float(entry["spacing"]), float(entry["frequency"]))
+        ChannelCalibration(*channel)  # which refuses an impossible one
         equations = np.array(entry["equations"], float).reshape(-1, 5)
         determines = frozenset(entry["determines"])
         if not (len(equations) and (abs(equations) < 1e100).all() and determines <= set(CONSTANTS)):

@@ -44,7 +44,7 @@ class Ground:
     def magnetic(self) -> NDArray[np.bool_]:
         """The unknowns that change the susceptibility."""
         count = len(self.conductivity)
-        return self.spread[2 * count - 1 : 3 * count - 1].any(axis=0)
+        return self.spread[2 * count - 1 : 3 * count - 1].astype(bool).sum(axis=0) > 0
 
     def moved(self, unknowns: Array) -> "Ground":
         """The ground at these values of the unknowns."""
@@ -85,18 +85,21 @@ def stated_ground(earth: Earth, covariance: Array, error: float, medium: bool) -
 def unknown_ground(conductivity: float, spacings: Array, height: float, medium: bool = False) -> Ground:
     """Thin layers about that conductivity, down to where a meter at that height cannot tell them apart."""
     tops = np.r_[0, np.geomspace(0.15 * spacings.min(), 4 * (spacings.max() + height), _LAYERS - 1)]
-    electrical = np.column_stack([np.full(_LAYERS, _LEVEL_SPREAD), layering(tops)])
-    blocks = [np.vstack([electrical, np.zeros((_LAYERS - 1, _LAYERS + 1))]), _magnetic(_LAYERS)]
+    electrical = np.column_stack([np.full(_LAYERS, _LEVEL_SPREAD), _LAYER_SPREAD * _layering(tops)])
+    blocks = [
+        np.vstack([electrical, np.zeros((_LAYERS - 1, _LAYERS + 1))]),
+        SUSCEPTIBILITY_SPREAD * _layering(tops),
+    ]
     blocks += [np.full((_LAYERS, 1), _PERMITTIVITY_SPREAD)] * medium
     epsilon = np.full(_LAYERS, complex(_PERMITTIVITY)) if medium else None
     kappa = np.zeros(_LAYERS, complex)
     return Ground(np.full(_LAYERS, conductivity), np.diff(tops), kappa, epsilon, block_diag(*blocks))
 
 
-def layering(tops: Array) -> Array:
-    """The spread of ln conductivity among layers, which are alike within a factor of about 5 in depth."""
+def _layering(tops: Array) -> Array:
+    """A spread of unit variance among layers, which are alike within a factor of about 5 in depth."""
     place = np.log(tops + tops[1])
-    return _LAYER_SPREAD * np.linalg.cholesky(np.exp(-abs(np.subtract.outer(place, place)) / 1.6))
+    return np.linalg.cholesky(np.exp(-abs(np.subtract.outer(place, place)) / 1.6))
 
 
 def _magnetic(count: int) -> Array:
@@ -121,7 +124,7 @@ class GroundResponse:
             values, slopes = self._forward.linearise(*layers, by=by, permittivity=ground.permittivity)
         else:
             values, slopes = self._forward.linearise(*layers, by=by)
-        by_unknown = (slopes[0, :, 0] + 1j * slopes[0, :, 1]) @ ground.spread
+        by_unknown = np.array([1, 1j]) @ slopes[0] @ ground.spread
         return values[0, self._index], by_unknown[self._index]
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.fft import dct
 from scipy.special import stdtrit
 
 from slingram.calibration.fitting.evidence import INTERVAL, Array, student
@@ -59,20 +60,16 @@ def fit_line(x: Array, y: Array, noise: float, slope: float | None = None) -> Li
         roughness = np.mean(np.diff(x, 2) ** 2) / 6
         share = min((count - 2) * min(noise**2, roughness) / xx, 1 - xy**2 / (xx * yy), 0.5)
         slope = xy / (xx * (1 - share))
-    residual = dy - slope * dx
-    fitted = 1 if held else 2
-    variance = residual @ residual / (count - fitted)
-    # Errors that follow a first-order autoregression count as fewer independent ones. The sample's
-    # correlation is low by about (fitted + 3 ρ) / count (Marriott and Pope, "Bias in the estimation of
-    # autocorrelations").
-    alike = residual[1:] @ residual[:-1] / max(residual @ residual, 1e-300)
-    alike = float(np.clip(alike + (fitted + 3 * alike) / count, 0, 0.9))
-    effective = max(count * (1 - alike) / (1 + alike), min(count, 5))
-    variance *= (1 - fitted / count) / (1 - fitted / effective) * student(effective - fitted) ** 2
-    level_error = np.sqrt(variance / effective)
+    # Errors that neighbours share are slow, so the variance is taken from the misfit's slowest waves alone
+    # (Lazarus, Lewis, Stock and Watson, "HAR inference: recommendations for practice").
+    waves = min(count - 1, max(4, round(0.65 * count ** (2 / 3))))
+    slow_x, slow_misfit = (dct(values, norm="ortho")[1 : waves + 1] for values in (dx, dy - slope * dx))
+    freedom = waves - (0 if held else slow_x @ slow_x / xx)
+    variance = slow_misfit @ slow_misfit / freedom * student(freedom) ** 2
+    level_error = np.sqrt(variance / count)
     if held:
         return Line(x.mean(), y.mean(), slope, level_error, np.inf)
-    slope_variance = variance * count / effective / (xx * (1 - share) ** 2)
+    slope_variance = variance / (xx * (1 - share) ** 2)
     slope_variance += (slope * share / (1 - share)) ** 2 * 4 / count  # the noise is itself an estimate
     explained = xy**2 / (xx * yy)
     related = explained * (count - 2) > stdtrit(count - 2, 0.995) ** 2 * (1 - explained)

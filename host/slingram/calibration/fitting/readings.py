@@ -37,9 +37,9 @@ class Series:
     @property
     def has(self) -> NDArray[np.bool_]:
         """Whether there is any in-phase, and any quadrature."""
-        return np.isfinite(self.measured).any(axis=0)
+        return np.isfinite(self.measured).sum(axis=0) > 0
 
-    def select(self, chosen: NDArray[np.bool_]) -> Self:
+    def select(self, chosen: NDArray[np.bool_] | NDArray[np.intp]) -> Self:
         """Some of the readings."""
         return replace(
             self, rows=self.rows[chosen], measured=self.measured[chosen], errors=self.errors[chosen]
@@ -60,6 +60,11 @@ class Readings:
         """Of the measured values."""
         return "digits" if self.raw else "ppm"
 
+    @property
+    def source(self) -> str | None:
+        """The file to name in a refusal."""
+        return next(iter(self.survey.sources), None)
+
     def column(self, name: str) -> Array | None:
         """One of the user's own columns in any spelling, which every row must fill; None if there is none."""
         found = next((own for own in self.survey.table if key(own) == key(name)), None)
@@ -68,10 +73,10 @@ class Readings:
         try:
             values = self.survey.column(found)
         except (TypeError, ValueError):
-            raise InputError(f"the column {found} must hold numbers", *self.survey.sources[:1]) from None
+            raise InputError(f"the column {found} must hold numbers", self.source) from None
         if not np.isfinite(values).all():
             row = int(np.argmin(np.isfinite(values))) + 1
-            raise InputError(f"{found} is empty in reading {row}", *self.survey.sources[:1])
+            raise InputError(f"{found} is empty in reading {row}", self.source)
         return values
 
 
@@ -82,7 +87,7 @@ def gather(survey: Survey, earlier: Calibration | None, evidence: Sequence[Evide
     values, errors = survey.values, survey.errors
     present = np.isfinite(values).any(axis=1)
     if not present.any():
-        raise InputError("there are no readings, only their places", *survey.sources[:1])
+        raise InputError("there are no readings, only their places", next(iter(survey.sources), None))
     digits = np.column_stack([survey.column(name) for name in RAW_VALUES])
     has_digits = np.isfinite(digits[present]).all()
     untouched = has_digits and np.allclose(digits[present], values[present], rtol=1e-6, atol=0.01)

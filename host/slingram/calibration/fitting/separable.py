@@ -80,7 +80,7 @@ class Term:
         return (values[self.used].T / self.errors[self.used]).T
 
     def linearise(self, true: Complex, slopes: Complex) -> tuple[Array, Array, Array]:
-        """Take the best constants. Returns the readings' residuals and derivatives by unknown and constant."""
+        """Take the best constants. Returns the residuals, and derivatives by unknown and by constant."""
         columns, start, basis = self.columns(true), np.r_[parts(self.series.assumed), 0, 0], self.basis()
         prior_rows, prior_values = self.prior()
         rows = np.vstack([self.weighted(columns), prior_rows])
@@ -172,7 +172,7 @@ class Separable:
             own = np.pad(by_constant, ((0, 0), (6 * number, 6 * (len(self.terms) - number - 1))))
             blocks.append(np.column_stack([by_unknown, own, residual]))
         self._readings = np.vstack(blocks)
-        self._reduced = np.linalg.qr(self._readings, mode="r")
+        self._reduced = np.asarray(np.linalg.qr(self._readings, mode="r"))
         self._places = [size + 6 * number + np.arange(6) for number in range(len(self.terms))]
 
     def _system(self, readings: Array, without: Term | None = None) -> tuple[Array, Array]:
@@ -193,7 +193,7 @@ class Separable:
         rows, basis = self._system(self._reduced)
         leverage = np.sum((self._readings @ (basis @ inverse(rows @ basis))) ** 2, axis=1)
         group = np.concatenate([2 * k + np.nonzero(term.used)[1] for k, term in enumerate(self.terms)])
-        return np.bincount(group, 1 - leverage, 2 * len(self.terms)).reshape(-1, 2)
+        return np.bincount(group, 1 - leverage, 2 * len(self.terms)).astype(float).reshape(-1, 2)
 
     def covariance(self) -> Array:
         """Of the unknowns."""
@@ -209,7 +209,7 @@ class Separable:
         determines: Collection[str],
         ignore: Sequence[int] = (),
     ) -> Evidence:
-        """What these readings alone say of the parts `on`, whatever the unknowns and the parts to `ignore`."""
+        """What these readings alone say of the parts `on`, whatever the unknowns and those to `ignore`."""
         rows, basis = self._system(self._reduced, without=term)
         place = self._places[self.terms.index(term)]
         others = np.hstack([rows @ basis, rows[:, place[[*ignore, 4, 5]]]])

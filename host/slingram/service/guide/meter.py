@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from slingram.calibration.combine import made_with
+from slingram.calibration.combine import completed, made_with
 from slingram.errors import InputError
 from slingram.service.serial_link import SerialLink
 from slingram.survey.calibration_file import RAW_ERROR, RAW_VALUES, TEMPERATURE
@@ -98,7 +98,9 @@ class LiveMeter:
                 f"this corrects readings made with calibration {base}, and the meter now uses"
                 f" {self.calibration.id}: it has been sent already, or the meter has been calibrated since"
             )
-        changed = self.calibration.then(calibration)
+        changed = self.calibration.then(
+            completed(calibration, self.calibration) if calibration.raw else calibration
+        )
         self.command("calibrate", set=changed.to_wire(), replaces=self.calibration.id)
         self.calibration = changed
         return changed.id

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from slingram.cli.console import progress, say, tell
+from slingram.cli.outputs import check_output
 from slingram.errors import InputError
 
 if TYPE_CHECKING:
@@ -45,6 +47,14 @@ class Session:
     ] = None
     send: Annotated[bool, _option("--send", text="With --port, store the result in the meter.")] = False
     overwrite: Overwrite = False
+    heights: Sequence[float] = ()  # from the reading option
+
+    def held_at(self, usual: float) -> float:
+        """With a live meter, --height says how high to hold it."""
+        height, *more = self.heights or [usual]
+        if more or not 0 <= height <= 1000:
+            raise InputError("with --port, give one --height, from 0 to 1000 m")
+        return height
 
     def run(
         self,
@@ -96,13 +106,19 @@ class Session:
 
 def in_session(command: Callable[..., None]) -> Callable[..., None]:
     """Put the options of `Session` in place of a command's parameter `session`."""
-    own, shared = (inspect.signature(item).parameters for item in (command, Session))
+    own, bare = (inspect.signature(item).parameters for item in (command, inspect.unwrap(command)))
+    shared = {name: item for name, item in inspect.signature(Session).parameters.items() if name != "heights"}
 
     @functools.wraps(command)
     def with_session(**given: Any) -> None:
-        command(session=Session(**{name: given.pop(name) for name in shared}), **given)
+        session = Session(**{name: given.pop(name) for name in shared}, heights=given.get("height") or ())
+        for name, value in given.items():
+            if session.port and value and name not in (*bare, "height"):
+                raise InputError(f"--{name.replace('_', '-')} describes a file, and --port reads none")
+        command(session=session, **given)
 
-    parameters = [item for name, item in own.items() if name != "session"] + list(shared.values())
+    parameters = [item for name, item in own.items() if name in bare and name != "session"]
+    parameters += [*shared.values(), *(item for name, item in own.items() if name not in (*bare, *shared))]
     signature = inspect.Signature([item.replace(kind=item.KEYWORD_ONLY) for item in parameters])
     with_session.__signature__ = signature  # type: ignore[attr-defined]
     with_session.__annotations__ = {item.name: item.annotation for item in parameters}
@@ -116,12 +132,10 @@ def check_outputs(paths: Sequence[Path], overwrite: bool, inputs: Sequence[Path]
     if paths[0].suffix.lower() != ".json":
         raise InputError("a calibration's name must end in .json", paths[0])
     for path in paths:
-        if path.is_dir() or not nearest_existing(path.parent).is_dir():
-            raise InputError("cannot be written: a folder and a file would share a name", path)
-        if path.exists() and any(file.exists() and path.samefile(file) for file in inputs):
-            raise InputError("is one of the files to read; name another with -o", path)
-        if path.exists() and not overwrite:
-            raise InputError("exists already; name another with -o, or replace it with --overwrite", path)
+        folder = nearest_existing(path.parent)
+        if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
+            raise InputError(f"cannot be written, since {folder} is no folder that can be written in", path)
+        check_output(path, inputs, overwrite)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from slingram.cli.calibrate_session import (
+from slingram.cli.calibrate.session import (
     Output,
     Overwrite,
     Session,
@@ -49,16 +49,8 @@ def _listed(session: Session, at: str | None, least: float = -1000) -> Any:
     return None if at is None else _stops().numbers(at, "--at", least)
 
 
-def _height(read: Any, usual: float) -> float:
-    """With a live meter, the reading option --height says how high to hold it."""
-    heights = read.args[0]["height"] or [usual]
-    if len(heights) > 1 or not 0 <= heights[0] <= 1000:
-        raise InputError("with --port, give one --height, from 0 to 1000 m")
-    return float(heights[0])
-
-
 def _procedure(command: Any) -> None:
-    app.command(command.__name__)(reads_surveys(coils_only=True)(in_session(command)))
+    app.command(command.__name__)(in_session(reads_surveys(coils_only=True)(command)))
 
 
 @_procedure
@@ -68,7 +60,9 @@ def sphere(
     radius: Annotated[float, _option("--radius", "M", "Of the sphere.")],
     above: Annotated[float, _option("--above", "M", "Its centre's height over the coils' centres.")] = 0.0,
     aside: Annotated[float, _option("--aside", "M", "Its centre's distance to the side.")] = 0.0,
-    conductivity: Annotated[float, _option("--conductivity", "S/M", "Default: aluminium's, 3.5e7.")] = 3.5e7,
+    conductivity: Annotated[
+        float | None, _option("--conductivity", "S/M", "Default: an aluminium alloy.")
+    ] = None,
     tolerance: Annotated[float, _option("--tolerance", "M", "Error of its distance.", True)] = 0.002,
     at: At = None,
     session: Session,
@@ -80,12 +74,12 @@ def sphere(
     """
     from slingram.calibration.sphere import check_sphere
 
-    ball = {"radius": radius, "above": above, "aside": aside, "conductivity": conductivity}
-    check_sphere(**ball, tolerance=tolerance)
+    ball: dict[str, Any] = {"radius": radius, "above": above, "aside": aside, "conductivity": conductivity}
+    check_sphere(radius, above, aside, conductivity, tolerance)
     along = _listed(session, at)
 
     def plan(meter: Any) -> Any:
-        return _stops().sphere(meter.channels, along, _height(read, 1.5), above, aside)
+        return _stops().sphere(meter.channels, along, session.held_at(1.5), above, aside)
 
     session.run("sphere", files, read, plan, **ball, tolerance=tolerance)
 
@@ -112,7 +106,9 @@ def elevation(
     from slingram.calibration.elevation import read_sounding
 
     heights = _listed(session, at, 0)
-    options = {"ground_error": ground_error, "offsets_only": offsets_only}
+    if session.port and session.heights:
+        raise InputError("with --port, --at gives the heights")
+    options: dict[str, Any] = {"ground_error": ground_error, "offsets_only": offsets_only}
     layers = sounding and read_sounding(sounding)
     session.run("elevation", files, read, lambda _: _stops().elevation(heights), sounding=layers, **options)
 
@@ -120,7 +116,7 @@ def elevation(
 @_procedure
 def ratio(*, files: Files = None, session: Session, read: Reader) -> None:
     """The zero, from HCP and VCP readings high in the air."""
-    session.run("ratio", files, read, lambda meter: _stops().ratio(meter.channels, _height(read, 2.0)))
+    session.run("ratio", files, read, lambda meter: _stops().ratio(meter.channels, session.held_at(2.0)))
 
 
 @_procedure
@@ -137,7 +133,7 @@ def null(
     """
 
     def plan(meter: Any) -> Any:
-        return _stops().null(meter.channels, _height(read, 1.0))
+        return _stops().null(meter.channels, session.held_at(1.0))
 
     session.run("null", files, read, plan, tolerance=tolerance)
 
@@ -162,9 +158,14 @@ def ert(
     def plan(meter: Any) -> Any:
         if places is None:
             raise InputError("with --port, --at must give the stations' distances along the section")
-        return _stops().line(places, [_height(read, meter.status["height_mm"] / 1000)])
+        return _stops().line(places, [session.held_at(meter.status["height_mm"] / 1000)])
 
-    options = {"section": ground, "start": start, "reverse": reverse, "offsets_only": offsets_only}
+    options: dict[str, Any] = {
+        "section": ground,
+        "start": start,
+        "reverse": reverse,
+        "offsets_only": offsets_only,
+    }
     session.run("ert", files, read, plan, **options)
 
 
@@ -195,7 +196,7 @@ def joint(
                 slingram.apply_calibration(survey, known) if covered else survey, offsets=True
             )
 
-    session.run("joint", result and [result], lambda paths: slingram.load(paths[0]), plan, inverted)
+    session.run("joint", [result] if result else None, lambda paths: slingram.load(paths[0]), plan, inverted)
 
 
 @app.command("combine")

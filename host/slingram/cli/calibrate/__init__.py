@@ -1,0 +1,5 @@
+"""`slingram calibrate`."""
+
+from slingram.cli.calibrate.commands import app
+
+__all__ = ["app"]
