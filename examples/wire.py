@@ -1,4 +1,4 @@
-"""A grounded wire and a helicopter over a buried conductor: model the survey, invert it in 3D, write a report.
+"""A grounded-wire survey over a buried conductor: model it, invert it in 3D, write a report.
 
 python examples/wire.py [FOLDER]
 """

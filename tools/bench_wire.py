@@ -69,16 +69,16 @@ def emg3d(_: Path | None) -> None:
         [(x, y, 80) for x in (-300, 100) for y in (500, 900, 1300)], [100], "xyz", made.BENT, made.hill()
     )
     for name, earth, survey, cell in (
-        ("two bodies, 10 Hz", TWO_BODIES, made.survey_of(places, [10], "xyz", WIRE), 50),
-        ("two bodies, 100 Hz", TWO_BODIES, made.survey_of(places, [100], "xyz", WIRE), 50),
+        ("two bodies, 30 Hz", TWO_BODIES, made.survey_of(places, [30], "xyz", WIRE), 50),
         ("a hill, 100 Hz", Earth((Layer(100),)), hill, 50),
     ):
         began = time.process_time()
         field = slingram.forward(earth, survey, dim=3).field
         between = time.process_time()
-        truth, plain = made.by_emg3d(survey, earth, cell), LayeredWire(survey).predict([0.01], [])
+        truth, plain = made.by_emg3d(survey, earth, cell, pads=16), LayeredWire(survey).predict([0.01], [])
         print(
-            f"{name}: differ by {made.vector_error(field, truth):.2%}, of an anomaly of {made.vector_error(plain, truth):.0%};"
+            f"{name}: differ by {made.vector_error(field, truth):.2%},"
+            f" of an anomaly of {made.vector_error(plain, truth):.0%};"
             f" {between - began:.1f} s of CPU against {time.process_time() - between:.0f} s"
         )
 
@@ -121,7 +121,8 @@ def paper(out: Path | None, ways: tuple[str, ...] = ("auto",)) -> None:
         for body in BODIES:
             inside, centre = made.recovered(cells, body)
             print(
-                f"  body at {np.mean([body.x, body.y, body.z], axis=1)}: {inside:.1f} ohm-m, centred at {centre.round()}"
+                f"  body at {np.mean([body.x, body.y, body.z], axis=1)}:"
+                f" {inside:.1f} ohm-m, centred at {centre.round()}"
             )
 
 

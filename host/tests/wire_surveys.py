@@ -93,8 +93,8 @@ def hill():
 def by_emg3d(survey, earth, cell, pads=24):
     """In nT/A, at one frequency, over a half-space with blocks or terrain.
 
-    What emg3d gives over the level half-space is replaced by empymod's exact field, as the anomaly is all that
-    a coarse grid can tell. Its axes are east, north and up, and its wire starts from level ground.
+    What emg3d gives over the level half-space is replaced by empymod's exact field, which removes most of
+    its grid's error. Its axes are east, north and up, and its wire starts from level ground.
     """
     import emg3d
 

@@ -61,7 +61,7 @@ def test_errors_cover_the_noise_of_a_transient(tmp_path):
 
 
 def write_flight(folder, coil):
-    """Four cycles of 20 A through a low-pass filter, made in the time domain, with drift, mains and a spike."""
+    """Four cycles of 20 A low-passed in the time domain, with drift, mains and a spike."""
     fine, gain = 10e-6, 1000.0
     decay = interpolate.CubicSpline(np.log(TIMES), transient())
     time = (np.arange(160_000) + 0.5) * fine

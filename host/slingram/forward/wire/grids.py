@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from slingram.forward.volume.grid import Grid, graded_axis
+from slingram.forward.axes import graded_axis
+from slingram.forward.volume.grid import Grid
 from slingram.forward.wire.layered import MU0
 from slingram.forward.wire.scene import Box, Scene
 from slingram.survey.earth import Earth
@@ -43,7 +44,7 @@ def box_over(
     bottom: float,
     growth: float,
 ) -> Box:
-    """Add the vertical axis. `zones`, `fixed` and `bottom` are depths under the ground; the first zone is its surface.
+    """Add the vertical axis, from depths under the ground. The first of `zones` is the surface's.
 
     On level ground the box starts at the surface. With relief it starts above the highest receiver.
     """
@@ -92,7 +93,7 @@ def box_for(scene: Scene, earth: Earth, frequency: float) -> Box:
             zones += [(face, face, size + 0.1 * abs(face - face.clip(*inside))) for face in (start, stop)]
             fixed[axis] += [start, stop]
             if axis < 2:
-                zones.append((*np.clip([start, stop], *inside), max(away / 3, span / 100)))
+                zones.append((start.clip(*inside), stop.clip(*inside), max(away / 3, span / 100)))
         points = np.vstack([np.linspace(path[:-1], path[1:], 20).reshape(-1, 2) for path in scene.wires])
         wire_size = min(
             wire_size, max(np.hypot(_gap(sides, points).min(), depths[0]) / 5, min(span / 100, offset / 6))
@@ -104,7 +105,7 @@ def box_for(scene: Scene, earth: Earth, frequency: float) -> Box:
     axes = []
     for axis, zones in enumerate(across):
         zones += [(path[:, axis].min(), path[:, axis].max(), wire_size) for path in scene.wires]
-        zones.append((*bounds[axis], span / 20 if scene.level else wire_size))
+        zones.append((bounds[axis, 0], bounds[axis, 1], span / 20 if scene.level else wire_size))
         ends = [*fixed[axis], *(bounds[axis] if scene.level else reach[axis])]
         axes.append(zoned_axis(min(ends) - span / 10, max(ends) + span / 10, zones, _GROWTH, fixed[axis]))
     deepest = max([*fixed[2][len(tops) :], 0 if scene.level else min(tops[-1], span)])

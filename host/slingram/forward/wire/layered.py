@@ -131,7 +131,7 @@ def _spread(distance: Array, weight: Array, offsets: Array) -> Array:
     place = np.log(distance.ravel() / offsets[0]) / np.log(offsets[1] / offsets[0])
     nearest = place.astype(int).clip(2, len(offsets) - 4)
     share = lagrange(_STENCIL, place - nearest) * weight.reshape(-1, 1)
-    return np.bincount((nearest[:, None] + _STENCIL).ravel(), share.ravel(), len(offsets))
+    return np.bincount((nearest[:, None] + _STENCIL).ravel(), share.ravel(), len(offsets)).astype(float)
 
 
 def lagrange(nodes: NDArray[np.number], targets: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A wire survey as the 3D solver sees it: in the grid's axes, with its wires and receivers on the grid's edges."""
+"""A wire survey as the 3D solver sees it: in the grid's axes, and on the grid's edges."""
 
 from dataclasses import dataclass
 from itertools import pairwise, product
@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from slingram.forward.volume.grid import Grid, centres, overlaps
+from slingram.forward.axes import centres, overlaps
+from slingram.forward.volume.grid import Grid
 from slingram.forward.wire.layered import lagrange
 from slingram.survey.model import first_rows
 from slingram.survey.wire.model import COMPONENTS, WireSurvey
@@ -81,7 +82,7 @@ def _tightest(points: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """A grid in a scene. Its depth zero lies at the elevation `top`, and its ground starts at depth `summit`."""
+    """A grid whose depth zero lies at the elevation `top`, and whose ground starts at depth `summit`."""
 
     scene: Scene
     grid: Grid
@@ -105,7 +106,7 @@ class Box:
         return overlaps(self.grid.y, np.array(y)) * overlaps(self.grid.x, np.array(x)).T
 
     def wire_currents(self, path: Array) -> Array:
-        """A unit current on the edges (A m). Charge is conserved at every node but those of the electrodes."""
+        """A unit current on the edges (A m). Charge is conserved everywhere but at the electrodes."""
         grid = self.grid
         step = min(np.diff(grid.x).min(), np.diff(grid.y).min())
         pieces = [np.linspace(a, b, int(np.hypot(*(b - a)) / step) + 2)[:-1] for a, b in pairwise(path)]
@@ -119,7 +120,7 @@ class Box:
         return _deposit(grid, points)
 
     def loops(self) -> sparse.csr_array:
-        """Each sensor as a loop of unit moment, shaped (sensors, edges); times E, it gives curl E along it."""
+        """Each sensor as a loop of unit moment, shaped (sensors, edges): it gives curl E along its axis."""
         grid, places = self.grid, self.scene.places
         nodes = grid.x, grid.y, grid.z
         points = *places.T[:2], self.top - self.scene.elevation(*places.T[:2]) - places[:, 2]

@@ -40,7 +40,7 @@ def simulate_wire(
     layers = Background(conductivity, np.cumsum(earth.thicknesses))
     frequencies = np.unique(survey.column("frequency"))
     boxes = [box_for(scene, earth, frequency) for frequency in frequencies]
-    resistivity = [part.resistivity for part in (*earth.layers, *earth.blocks)]
+    resistivity = [part.resistivity for part in earth.layers] + [part.resistivity for part in earth.blocks]
     costs = [solve_cost(box.grid, max(resistivity) / min(resistivity), 2 * len(scene.wires)) for box in boxes]
     threads = min(thread_count(), len(boxes))
     cost = Cost(threads * max(own.memory for own in costs), sum(own.seconds for own in costs) / threads)

@@ -44,7 +44,7 @@ class Setting:
 
     @property
     def background(self) -> Background:
-        """With relief, the first layer fills the valleys up to the summit: the solver takes ground away best."""
+        """With relief, the first layer fills the valleys: the solver removes ground better than it adds."""
         if self.box.scene.level:
             return self.layers
         usual = np.median(self.box.surface)
@@ -124,11 +124,11 @@ class WireSolver:
     def sensitivities(
         self, adjoints: Iterable[tuple[Index, NDArray]], sources: dict[int, NDArray], shares: sparse.csr_array
     ) -> NDArray[np.complex64]:
-        """nT/A for each S/m of each unknown, whose `shares` (unknowns, edges) are its volumes around the edges."""
+        """In nT/A per S/m. `shares` (unknowns, edges) are each unknown's volumes around the edges."""
         wire = self._scene.wire[self.setting.rows]
         slopes = np.empty((len(wire), shares.shape[0]), np.complex64)
         for rows, adjoint in adjoints:
             for row in rows:
                 product = (adjoint * sources[wire[row]]).astype(np.complex64, copy=False).ravel()
-                slopes[row] = shares @ product.real + 1j * (shares @ product.imag)
-        return slopes * np.float32(_NANOTESLA)
+                slopes[row] = _NANOTESLA * (shares @ product.view(np.float32).reshape(-1, 2)) @ [1, 1j]
+        return slopes

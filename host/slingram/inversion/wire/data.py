@@ -1,4 +1,4 @@
-"""What is fitted: ln amplitude and phase, their errors, the half-space to start from and the depths in reach."""
+"""What is fitted: ln amplitude and phase with their errors, the start, and the depths in reach."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -48,11 +48,11 @@ class Data:
     def of(cls, survey: WireSurvey, settings: Settings) -> Self:
         observed, errors, layered, notes = survey.values, survey.errors, LayeredWire(survey), []
         if not (known := np.isfinite(observed)).any():
-            raise InputError("has no amplitudes or phases to invert", *survey.sources[:1])
-        if missing := int((known & np.isnan(errors)).sum()):
-            notes.append(
-                f"{missing:,} values have no error: took {_USUAL_ERROR:.0%} in amplitude, and the like in phase."
+            raise InputError(
+                "the survey has no amplitudes or phases to invert", next(iter(survey.sources), None)
             )
+        if missing := int((known & np.isnan(errors)).sum()):
+            notes.append(f"{missing:,} values have no error: took {_USUAL_ERROR:.0%} of the field.")
         errors = np.where(known, np.where(np.isnan(errors), _USUAL_ERROR, errors), np.nan)
 
         def residuals(log_conductivity: float) -> Array:
@@ -86,7 +86,7 @@ def _reversed(survey: WireSurvey, residual: Array) -> tuple[str, ...]:
     """A sign error turns phases by half a cycle, which no ground does."""
     turned = survey.table.assign(turned=np.cos(residual)).groupby(["wire", "component"])["turned"].median()
     return tuple(
-        f"The {component} phases of wire {wire} are about 180° from those of a half-space. Check the order of its"
-        " vertices, which the current follows, and that x is east, y north and z down."
+        f"The {component} phases of wire {wire} are about 180° from those of a half-space. Check the"
+        " order of its vertices, which the current follows, and that x is east, y north and z down."
         for wire, component in turned.index[turned < -0.5]
     )

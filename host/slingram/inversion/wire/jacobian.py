@@ -100,7 +100,7 @@ class Whitened:
         return solve, not stiff
 
     def update(self, step: Array, change: Array) -> None:
-        """Broyden's update: the least change, as the penalty measures it, after which `step` gives `change`."""
+        """Broyden's update: the least change, in the penalty's norm, after which `step` gives `change`."""
         own = self.penalty.models_in(step[None])
         effect, length = self._forth(own)[0], float((own**2).sum())
         missed = (change - effect) / length

@@ -1,4 +1,4 @@
-"""The unknowns of a 3D wire inversion: columns of layers that hang from the terrain, and the grid under them."""
+"""The unknowns of a 3D inversion: columns that hang from the terrain, and the grid under them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from slingram.forward.volume.grid import centres
+from slingram.forward.axes import centres
 from slingram.forward.wire.grids import box_over, zoned_axis
 from slingram.forward.wire.scene import Box, Scene
 from slingram.inversion.problem import Array

@@ -28,7 +28,7 @@ _BAND = 0.2  # in ln f: harmonics within this of a frequency are averaged
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    """Shaped (transients, frequencies): nT/A, and the standard error of the real and of the imaginary part."""
+    """Shaped (transients, frequencies): nT/A, and the standard error of each of its two parts."""
 
     field: Complex
     error: Array
@@ -42,7 +42,7 @@ def supported_band(first: float, last: float) -> tuple[float, float]:
 def transient_spectra(
     times: Array, values: Array, errors: Array, frequencies: Array, rate: bool, method: str
 ) -> Spectra:
-    """`values` (transients, 1 + times): the steady field, then B after its switch-off, or with `rate` dB/dt."""
+    """`values` (transients, 1 + times): the steady field, then B or with `rate` dB/dt after it ends."""
     if rate:  # t dB/dt has the size of B
         values, errors = (array * np.append(1, -times) for array in (values, errors))
     size, errors = np.abs(values).max(axis=1), np.abs(errors)
@@ -94,7 +94,7 @@ def _smooth(
 ) -> Spectra:
     """Each transient is a group of the engine's, and finds its own smoothness.
 
-    Roughness is the curvature of the spectrum's imaginary part, which above the record's band falls as 1 / √f.
+    Roughness is the curvature of the imaginary part, which above the record's band falls as 1 / √f.
     """
     size = size.clip(1e-30)[:, None]
     errors = np.hypot(errors / size, _FLOOR * np.abs(design).max(axis=1))
@@ -115,7 +115,7 @@ def _smooth(
     weighted = design / solution.errors[:, :, None]
     prior = solution.weight[:, None, None] * (differences.T @ differences) + np.diag(damping)
     variance = (basis.conj() * np.linalg.solve(weighted.mT @ weighted + prior, basis)).sum(axis=1).real / 2
-    return Spectra(solution.model @ basis * size, np.sqrt(np.abs(variance)) * size)
+    return Spectra(np.asarray(solution.model @ basis * size, complex), np.sqrt(np.abs(variance)) * size)
 
 
 def _gates(waveform: Waveform) -> sparse.csr_array:

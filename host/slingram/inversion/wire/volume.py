@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from slingram.forward.axes import centres
 from slingram.forward.volume.budget import Cost, solve_cost
-from slingram.forward.volume.grid import centres
 from slingram.forward.wire.layered import Complex
 from slingram.inversion.engine import Iteration, Solution, solve
 from slingram.inversion.fitting import depth_of_investigation
@@ -44,10 +44,20 @@ def fit_volume(
     penalty = _penalty(mesh, 1.0 if settings.lateral is None else settings.lateral)
     chosen = repr(replace(settings, workers=None, scheduler=None, checkpoint=None))
     geometry = survey.places, survey.column("height"), survey.column("frequency"), mesh.box.surface
-    identity = *geometry, *mesh.box.scene.wires, mesh.box.scene.directions, data.observed, data.errors, chosen
-    checkpoint = Checkpoint(settings.checkpoint, *identity)
+    scene = mesh.box.scene
+    identity = [
+        *geometry,
+        *scene.wires,
+        scene.wire,
+        scene.directions[scene.sensor],
+        data.observed,
+        data.errors,
+    ]
+    checkpoint = Checkpoint(settings.checkpoint, chosen, *identity)
     start, earlier = checkpoint.load() or (np.zeros(np.prod(mesh.shape)), np.empty((0, 3)))
-    history = [Iteration(number, *row, np.empty(0)) for number, row in enumerate(earlier[:-1])]
+    history = [
+        Iteration(k, chi2, rms, weight, np.empty(0)) for k, (chi2, rms, weight) in enumerate(earlier[:-1])
+    ]
 
     def say(text: str) -> None:
         state = f"step {len(history)}, misfit {history[-1].rms:.1%}" if history else str(cost)

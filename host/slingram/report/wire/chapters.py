@@ -1,12 +1,13 @@
 """The report of a grounded-wire survey."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
-from slingram.forward.wire.scene import Scene
 from slingram.inversion.wire.result import WireResult
 from slingram.report.chapters import appraisal, model
 from slingram.report.chapters.contents import drawn
@@ -15,11 +16,15 @@ from slingram.report.extras import Extra
 from slingram.report.figures.canvas import MUTED, colours, picture, styled
 from slingram.report.figures.curves import Curve, curves_panel
 from slingram.report.figures.maps import extent_of, plan_axes
+from slingram.report.geometry import layers
+from slingram.report.geometry.cuts import Cut
 from slingram.report.geometry.layout import Layout, spread
+from slingram.report.geometry.track import places, principal
 from slingram.report.page import chapter_of, render
 from slingram.report.parts import Panel, Part, Plate, Points, Table
 from slingram.report.series import hertz
 from slingram.report.wording import between, counted, listed, number
+from slingram.survey.wire.model import WireSurvey
 
 _MOST_PROFILES, _MOST_FREQUENCIES = 6, 5
 _NEAR_A_LINE = 0.1  # stations whose spread across is under this share of their length are one profile
@@ -31,6 +36,8 @@ def report_of(
     """Draw every chapter and return the page. `files` are named at its foot."""
     survey = result.survey
     ground = Ground(result.cells, layout, result.dim, stations=survey.stations[["x", "y"]].to_numpy(float))
+    if result.dim == 3 and _is_profile(survey):
+        ground.cuts = [_under_the_flight(result), *ground.cuts[1:]]
     contents = {
         "Model": model.parts(ground),
         "Depth of investigation": appraisal.parts(ground),
@@ -53,14 +60,34 @@ def report_of(
         ],
         summary=[
             f"{counted(len(survey), 'reading')} of {counted(len(survey.wires), 'wire')}, at"
-            f" {between(frequency.min(), frequency.max(), 4)} Hz and {between(height.min(), height.max(), 3)} m above"
-            f" the ground, were fitted with {kind}. The misfit is the root mean square of the residuals in"
-            " ln amplitude and in phase (radians). A χ² near 1 means a fit within the errors."
+            f" {between(frequency.min(), frequency.max(), 4)} Hz and"
+            f" {between(height.min(), height.max(), 3)} m above the ground, were fitted with {kind}."
+            " The misfit is the root mean square of the residuals in ln amplitude and in phase (radians)."
+            " A χ² near 1 means a fit within the errors."
         ],
         warnings=result.warnings,
         files=files,
         kicker="Grounded-wire survey",
     )
+
+
+def _is_profile(survey: WireSurvey) -> bool:
+    spans = np.ptp(principal(survey.places), axis=0)
+    return bool(spans.min() < _NEAR_A_LINE * spans.max())
+
+
+def _under_the_flight(result: WireResult) -> Cut:
+    """The columns nearest to a profile's stations, since the ground beside it is hardly seen."""
+    stations, columns = np.unique(result.survey.places, axis=0), places(result.cells.columns)
+    axis = np.ptp(stations, axis=0).argmax()
+    stations = stations[np.argsort(stations[:, axis])]
+    along = np.linspace(*stations[[0, -1], axis], 400)
+    path = np.column_stack([np.interp(along, stations[:, axis], own) for own in stations.T])
+    cells = layers.take(result.cells, KDTree(columns).query(path)[1])
+    table = cells.columns.assign(x=path[:, 0], y=path[:, 1])
+    if result.survey.terrain is not None:
+        table["elevation"] = result.survey.terrain(*path.T)
+    return Cut("Under the flight line", "A", replace(cells, columns=table), along, f"{'xy'[axis]} (m)")
 
 
 def _plan(result: WireResult) -> Iterator[Part]:
@@ -77,13 +104,11 @@ def _plan(result: WireResult) -> Iterator[Part]:
 
 def _fit(result: WireResult) -> Iterator[Part]:
     survey, residuals = result.survey, result.residuals
-    turned = survey.places @ Scene.of(survey, turn=True).axes.T
-    spans = np.ptp(turned, axis=0)
-    if spans.min() < _NEAR_A_LINE * spans.max():
+    if _is_profile(survey):
         axis = np.ptp(survey.places, axis=0).argmax()
         place, label = survey.places[:, axis], f"{'xy'[axis]} (m)"
     else:
-        place, label = survey.station_index + 1.0, "Station, in order"
+        place, label = survey.station_index.astype(float) + 1, "Station, in order"
     phase = np.degrees(
         (survey.values[:, 1] + np.pi / 2) % (2 * np.pi) - np.pi / 2
     )  # 0° and 180° are both usual

@@ -104,7 +104,7 @@ class Flight:
 
 
 def read_flight(path: FilePath, terrain: Terrain | None = None) -> Flight:
-    """From a TOML file that names the others, relative to itself. `terrain` replaces the one that it names."""
+    """From a TOML file that names the others, relative to itself. `terrain` replaces its own."""
     try:
         given = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
@@ -170,7 +170,7 @@ def _read_samples(path: Path, components: list[str]) -> NDArray[np.number]:
     if not first_bytes(path, limit=1 << 40).startswith(b"\x93NUMPY"):
         table = read_table(path, needs=components, headless=components)
         samples = np.column_stack([table.numbers(table.require(name)) for name in components])
-        table.check(np.isfinite(samples).all(axis=1), "a sample is missing")
+        table.check(np.isfinite(samples.sum(axis=1)), "a sample is missing")
         return samples
     try:
         samples = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -188,7 +188,7 @@ def _read_track(path: Path) -> Array:
     names = ("time", "x", "y", "altitude")
     table = read_table(path, needs=names)
     track = np.column_stack([quantity(table, name) for name in names])
-    table.check(np.isfinite(track).all(axis=1), "a time or a position is missing")
+    table.check(np.isfinite(track.sum(axis=1)), "a time or a position is missing")
     table.check(np.diff(track[:, 0], prepend=-np.inf) > 0, "time must rise from row to row")
     return track
 

@@ -59,7 +59,7 @@ class _Block:
                 values[number] = [float(row[k].lower().replace("d", "e")) for k in range(count)]
             except (ValueError, IndexError):
                 self.refuse(f"the row must start with {count} numbers", number)
-        self.check(np.isfinite(values).all(axis=1), "a value is not a finite number")
+        self.check(np.isfinite(values.sum(axis=1)), "a value is not a finite number")
         return values
 
     def names(self, column: int) -> list[str]:
@@ -105,9 +105,7 @@ def read_emdata(path: FilePath, terrain: Terrain | None) -> WireSurvey:
         terrain = read_terrain(beside)
         notes.append(f"took the terrain from {BESIDE} beside the file; --terrain names another")
     if terrain is None:
-        terrain = _estimated_ground(
-            list(wires.values()), -tx[np.unique(source), 2], *(rx[:, :3] * [1, 1, -1]).T, notes
-        )
+        terrain = _estimated_ground(list(wires.values()), -tx[np.unique(source), 2], rx, notes)
     frame = pd.DataFrame(
         {
             "station": np.array(receivers.names(6 if keys["format"] < "emdata_2.3" else 7))[receiver],
@@ -216,10 +214,9 @@ def _wire(sources: _Block, number: int, row: Array) -> Array:
         sources.refuse(error.cause, number)
 
 
-def _estimated_ground(
-    wires: list[Array], levels: Array, x: Array, y: Array, altitude: Array, notes: list[str]
-) -> Terrain:
+def _estimated_ground(wires: list[Array], levels: Array, receivers: Array, notes: list[str]) -> Terrain:
     """Level with the wires where that can be so, and otherwise at one clearance under the flight."""
+    x, y, altitude = (receivers[:, :3] * [1, 1, -1]).T
     if np.ptp(levels) < 1 and altitude.min() > levels.max() - 0.5:
         notes.append("terrain not given: assumed level with the wires; --terrain sets it")
         return Terrain.flat(min(levels.max(), altitude.min()))

@@ -68,7 +68,7 @@ class WireSurvey:
     @property
     def field(self) -> NDArray[np.complex128]:
         """In nT/A; NaN where the amplitude or the phase is missing."""
-        return self.column("amplitude_nt") * np.exp(1j * np.radians(self.column("phase_deg")))
+        return np.exp(self.values @ [1, 1j])
 
     @property
     def values(self) -> Array:
@@ -116,7 +116,7 @@ class WireSurvey:
         return self.table.groupby(names, sort=False, observed=True, dropna=False).ngroup().to_numpy()
 
     def with_field(self, field: NDArray[np.complex128]) -> Self:
-        """The same rows with other readings, in nT/A. A field of exactly zero has no phase, and stays empty."""
+        """The same rows with other readings, in nT/A. A field of zero has no phase, and stays empty."""
         field = np.where(field == 0, np.nan, field)
         return replace(
             self, table=self.table.assign(amplitude_nt=abs(field), phase_deg=np.angle(field, True))

@@ -14,7 +14,7 @@ _MAD = 1.4826  # standard deviations in a median absolute deviation
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """The half-cycle that starts with a positive current, the noise of one of its samples, and spikes removed."""
+    """The half-cycle of positive current, the noise in one of its samples, and how many spikes went."""
 
     values: Array
     noise: float
@@ -25,7 +25,7 @@ def stack(samples: Array, half: int) -> Stack:
     """Stack whole cycles of `half` samples to each half.
 
     Alternating signs cancel whatever repeats in half a cycle, as the Earth's field and the mains do. From two
-    cycles on, the weights 1, 3, 4, ..., 4, 3, 1 also cancel a drift of up to second order from the bird's swing,
+    cycles on, the weights 1, 3, 4, ..., 4, 3, 1 also cancel the bird's swing, up to second order in time,
     and spikes are found by comparing the half-cycles.
     """
     halves = samples.reshape(-1, half)

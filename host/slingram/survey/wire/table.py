@@ -1,4 +1,4 @@
-"""The wire table: a row per station, wire, component and frequency, with each wire's path on one of its rows."""
+"""The wire table: a row per station, wire, component and frequency; one row of a wire has its path."""
 
 import re
 from typing import Any

@@ -21,7 +21,7 @@ _ELEVATION = ("elevation", "z")
 
 @dataclass(frozen=True, eq=False)
 class Terrain:
-    """Elevations (m, up) on rising `x` and `y`, shaped (x, y). An axis with one node has no relief along it."""
+    """Elevations (m, up) on rising `x` and `y`, shaped (x, y). Along an axis of one node it is level."""
 
     x: Array
     y: Array
@@ -109,7 +109,7 @@ def read_terrain(path: FilePath) -> Terrain:
     names = [across] if across else []
     names += [table.require("y", "northing", "distance"), table.require(*_ELEVATION)]
     points = np.column_stack([table.numbers(name) for name in names])
-    table.check(np.isfinite(points).all(axis=1), "a position or an elevation is missing")
+    table.check(np.isfinite(points.sum(axis=1)), "a position or an elevation is missing")
     good = (points[:, -1] > _LOWEST) & (points[:, -1] < _HIGHEST)
     table.check(good, f"the elevation must be from {_LOWEST:g} to {_HIGHEST:g} m; leave out rows without one")
     return Terrain.through(points) if across else Terrain.profile(*points.T)
