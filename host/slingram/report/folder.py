@@ -15,9 +15,9 @@ from slingram.inversion.impedance.result import ImpedanceResult
 from slingram.inversion.result import Result
 from slingram.inversion.wire.result import WireResult
 from slingram.report.extras import Extra
+from slingram.report.files import netcdf, stored
 from slingram.report.files.geotiff import write_geotiffs
 from slingram.report.files.staging import nearest_existing, whole_folder
-from slingram.report.files.stored import read_result, write_result
 from slingram.report.files.tables import model_table, summary, write_summary
 from slingram.report.files.vtk import write_vtk
 from slingram.report.impedance import files as impedance
@@ -82,7 +82,7 @@ def save(
         if isinstance(result, ImpedanceResult):
             impedance.write_folder(result, scratch, report, title, extras)
             return Path(directory)
-        write_result(result, scratch / "model.nc")
+        stored.write_result(result, scratch / "model.nc")
         write_csv(model_table(result.cells), scratch / "model.csv")
         write_table(result.survey.with_values(result.predicted), scratch / "predicted.csv")
         view = View(result)
@@ -107,10 +107,13 @@ def result_folder(directory: str | os.PathLike[str], overwrite: bool = False) ->
         yield scratch
 
 
-def load(source: str | os.PathLike[str]) -> Result:
+def load(source: str | os.PathLike[str]) -> Result | ImpedanceResult | WireResult:
     """Read a result back from its folder or its `model.nc`."""
     path = Path(source)
-    return read_result(path / "model.nc" if path.is_dir() else path)
+    kinds = {kind.FORMAT: kind for kind in (stored, impedance, wire)}
+    newest = {name: kind.FORMAT_VERSION for name, kind in kinds.items()}
+    with netcdf.opened(path / "model.nc" if path.is_dir() else path, newest) as file:
+        return kinds[file.attrs["format"]].read_opened(file)
 
 
 def _write_extra(content: ExtraFile, path: Path) -> None:

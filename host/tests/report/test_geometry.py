@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from report.made_up import COILS, SHAPES, ground, result_at, walked
 
+import slingram
 from slingram.report.geometry.cuts import cuts_of
 from slingram.report.geometry.layout import lay_out
 from slingram.report.geometry.raster import Grid, Raster
@@ -35,6 +36,11 @@ def test_a_long_walked_loop_is_one_section_and_no_map():
     y = 500 * np.sin(angle)
     (cut,) = cuts(result_at(20 * np.cos(angle) + y**2 / 1500, y, coils=COILS[:1]))
     assert np.ptp(cut.position) == pytest.approx(2140, rel=0.02)
+
+
+def test_a_real_loop_over_sea_ice_is_no_map(field):
+    stations = slingram.read(field / "em31/041118A.R31").stations
+    assert len(cuts(result_at(stations["x"], stations["y"], coils=COILS[:1]))) == 1
 
 
 def test_gps_jitter_does_not_lengthen_a_curved_line():

@@ -4,14 +4,13 @@ The root holds the model; the groups `survey`, `fit`, `offsets` and `history` ho
 """
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from slingram.inversion.result import Result
 from slingram.report.files import netcdf
 from slingram.report.files.netcdf import described, read_table, write_array, write_table
-from slingram.report.impedance import files as impedance
-from slingram.report.wire import files as wire
 from slingram.survey.model import Step, Survey
 
 FORMAT = "slingram result"
@@ -19,7 +18,7 @@ FORMAT_VERSION = 1
 
 
 def write_result(result: Result, path: Path) -> None:
-    """Store everything that `read_result` needs to give the result back."""
+    """Store everything that `read_opened` needs to give the result back."""
     survey = result.survey
     with netcdf.created(path, FORMAT, FORMAT_VERSION) as file:
         file.attrs.update(dim=int(result.dim), seconds=float(result.seconds))
@@ -38,32 +37,26 @@ def write_result(result: Result, path: Path) -> None:
         write_array(fit, "error_ppm", ("row", "component"), result.errors)
 
 
-def read_result(path: Path) -> Result:
-    """The result in a file of this format version or an earlier one."""
-    others = {impedance.FORMAT: impedance.FORMAT_VERSION, wire.FORMAT: wire.FORMAT_VERSION}
-    with netcdf.opened(path, {FORMAT: FORMAT_VERSION, **others}) as file:
-        if file.attrs["format"] == wire.FORMAT:
-            return wire.read_opened(file)  # type: ignore[return-value]
-        if file.attrs["format"] == impedance.FORMAT:
-            return impedance.read_opened(file)  # type: ignore[return-value]
-        steps = described(file, "steps")
-        survey = Survey(
-            read_table(file["survey"]),
-            crs=file.attrs.get("crs"),
-            sources=tuple(described(file, "sources")),
-            notes=tuple(described(file, "survey_notes")),
-            steps=tuple(Step(step["name"], step["detail"], step["dropped"]) for step in steps),
-        )
-        return Result(
-            survey=survey,
-            dim=int(file.attrs["dim"]),
-            cells=netcdf.read_cells(file),
-            predicted=file["fit"]["predicted_ppm"][...],
-            errors=file["fit"]["error_ppm"][...],
-            offsets=read_table(file["offsets"]),
-            history=read_table(file["history"]),
-            seconds=float(file.attrs["seconds"]),
-            warnings=tuple(described(file, "warnings")),
-            notes=tuple(described(file, "notes")),
-            settings=described(file, "settings"),
-        )
+def read_opened(file: Any) -> Result:
+    """The result in an open file of this format."""
+    steps = described(file, "steps")
+    survey = Survey(
+        read_table(file["survey"]),
+        crs=file.attrs.get("crs"),
+        sources=tuple(described(file, "sources")),
+        notes=tuple(described(file, "survey_notes")),
+        steps=tuple(Step(step["name"], step["detail"], step["dropped"]) for step in steps),
+    )
+    return Result(
+        survey=survey,
+        dim=int(file.attrs["dim"]),
+        cells=netcdf.read_cells(file),
+        predicted=file["fit"]["predicted_ppm"][...],
+        errors=file["fit"]["error_ppm"][...],
+        offsets=read_table(file["offsets"]),
+        history=read_table(file["history"]),
+        seconds=float(file.attrs["seconds"]),
+        warnings=tuple(described(file, "warnings")),
+        notes=tuple(described(file, "notes")),
+        settings=described(file, "settings"),
+    )

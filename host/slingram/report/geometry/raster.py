@@ -92,7 +92,7 @@ class Raster:
         spacing, reach, covers = _interpolate(nodes, centres, corners, shares)
 
         if covers and reach > 8 * spacing:  # a walked loop encloses ground, but all lies on its edge
-            covers = _inland(shares.any(axis=1).reshape(grid.shape))[occupied].mean() > 0.3
+            covers = _inland(np.reshape(shares.any(axis=1), grid.shape))[occupied].mean() > 0.3
 
         # Each station also speaks for half a spacing around it, which gives the map its rim.
         blank = np.flatnonzero(~shares.any(axis=1))
