@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from slingram.forward.layered_kernel import MAX_NODES
+
 _LANES = 8  # nodes come in whole vector registers
 _WINDOW = 2.0  # nodes: width of the Gaussian that tapers the interpolating sinc
 
@@ -41,7 +43,7 @@ def wavenumbers(coils: pd.DataFrame, sampling: Sampling) -> NDArray[np.float64]:
     low = sampling.low / (spacing + 2 * height).max()
     high = (1 / np.maximum(spacing / sampling.high, height / 12)).max()  # exp(-2 λ h) ends the range too
     count = _LANES * int(np.ceil((np.log(high / low) / sampling.step + 1) / _LANES))
-    return np.geomspace(low, high, count)
+    return np.geomspace(low, high, min(count, MAX_NODES))
 
 
 def weights(coils: pd.DataFrame, nodes: NDArray[np.float64]) -> NDArray[np.float64]:

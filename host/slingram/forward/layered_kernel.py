@@ -5,8 +5,8 @@ the one at its bottom, Y', as Y = y (a − b e) / (a + b e), where a = y + Y', b
 Then R = (λ − Y) / (λ + Y). A sweep up the layers gives R and each layer's local derivatives, and a sweep
 down multiplies them into the whole Jacobian.
 
-Every inner loop runs over wavenumbers, free of branches and library calls, on real and imaginary parts held
-apart, so that the compiler vectorises it.
+Every inner loop runs over wavenumbers, free of branches and library calls. All of them work in one flat
+array whose rows lie a constant apart, so the compiler can see that none overlap, and vectorises them.
 """
 
 import numpy as np
@@ -16,19 +16,28 @@ from slingram.parallel import inline, kernel
 
 Array = NDArray[np.float64]
 
-# Rows of a layer's work space. Each complex quantity takes two.
-_ROOT, _DECAY, _CHAIN, _BY_Y, _BY_PHASE, _ROWS = 0, 2, 4, 6, 8, 10
+MAX_NODES = 200  # and the length of a row
+# Rows of a layer's work space. A complex quantity takes two: its real parts, then its imaginary parts.
+_NODES, _ROOT, _DECAY, _CARRIED, _CHAIN, _BY_Y, _BY_PHASE, _BY_SIGMA, _ROWS = 0, 1, 3, 5, 7, 9, 11, 13, 15
+_LAYER = _ROWS * MAX_NODES
+# A layer's _CARRIED is the admittance at its bottom on the way up, and ∂R/∂Y at its top on the way down.
+_REFLECTION, _BY_THICKNESS, _BY_KAPPA = _DECAY, _BY_PHASE, _BY_Y  # rows that are used again
 
 
 @inline
-def _get(work: Array, row: int, node: int) -> complex:
-    return complex(work[row, node], work[row + 1, node])
+def _at(start: int, row: int, node: int) -> np.uintp:
+    return np.uintp(start + row * MAX_NODES + node)  # unsigned, or each use would be checked for a minus
 
 
 @inline
-def _put(work: Array, row: int, node: int, value: complex) -> None:
-    work[row, node] = value.real
-    work[row + 1, node] = value.imag
+def _get(work: Array, start: int, row: int, node: int) -> complex:
+    return complex(work[_at(start, row, node)], work[_at(start, row + 1, node)])
+
+
+@inline
+def _put(work: Array, start: int, row: int, node: int, value: complex) -> None:
+    work[_at(start, row, node)] = value.real
+    work[_at(start, row + 1, node)] = value.imag
 
 
 @inline
@@ -46,114 +55,112 @@ def _decay(real: float, imag: float) -> complex:
     """exp(−z) for 0 ≤ Im z ≤ Re z, within 1e-10: Taylor's series at z/64, squared six times."""
     x, y = -min(real, 40.0) / 64, -min(imag, 40.0) / 64
     a, b = 1 / 120 + x / 720, y / 720
-    for coefficient in (1 / 24, 1 / 6, 1 / 2, 1.0, 1.0):
-        a, b = a * x - b * y + coefficient, a * y + b * x
+    a, b = a * x - b * y + 1 / 24, a * y + b * x
+    a, b = a * x - b * y + 1 / 6, a * y + b * x
+    a, b = a * x - b * y + 1 / 2, a * y + b * x
+    a, b = a * x - b * y + 1, a * y + b * x
+    a, b = a * x - b * y + 1, a * y + b * x
     for _ in range(6):
         a, b = a * a - b * b, 2 * a * b
     return complex(a, b)
 
 
 @kernel
-def _propagate(nodes: Array, k_squared: complex, thickness: float, work: Array) -> None:
-    for node in range(len(nodes)):
-        a, b = nodes[node] * nodes[node] + k_squared.real, k_squared.imag
+def _propagate(work: Array, start: int, count: int, k_squared: complex, thickness: float) -> None:
+    for node in range(count):
+        a, b = work[_at(start, _NODES, node)] ** 2 + k_squared.real, k_squared.imag
         real = np.sqrt(0.5 * (np.sqrt(a * a + b * b) + a))
-        imag = 0.5 * b / real
-        _put(work, _ROOT, node, complex(real, imag))
-        _put(work, _DECAY, node, _decay(2 * thickness * real, 2 * thickness * imag))
+        _put(work, start, _ROOT, node, complex(real, 0.5 * b / real))
+    for node in range(count):
+        root = _get(work, start, _ROOT, node)
+        _put(work, start, _DECAY, node, _decay(2 * thickness * root.real, 2 * thickness * root.imag))
 
 
 @kernel
-def _climb(reluctivity: complex, admittance: Array, work: Array) -> None:
+def _climb(work: Array, start: int, count: int, reluctivity: complex) -> None:
     """Carry the admittance from a layer's bottom to its top, and keep ∂Y/∂Y', ∂Y/∂y and ∂Y/∂(ut)."""
-    for node in range(admittance.shape[1]):
-        y, below, e = (
-            _get(work, _ROOT, node) * reluctivity,
-            _get(admittance, 0, node),
-            _get(work, _DECAY, node),
-        )
-        a, b = y + below, y - below
+    for node in range(count):
+        y, below = _get(work, start, _ROOT, node) * reluctivity, _get(work, start, _CARRIED, node)
+        a, b, e = y + below, y - below, _get(work, start, _DECAY, node)
         divisor = _inverse(a + b * e)
         ratio = (a - b * e) * divisor
         common = _scaled(y * e * divisor * divisor, 4.0)
-        _put(admittance, 0, node, y * ratio)
-        _put(work, _CHAIN, node, common * y)
-        _put(work, _BY_Y, node, ratio - common * below)
-        _put(work, _BY_PHASE, node, common * a * b)
+        _put(work, start, _CARRIED - _ROWS, node, y * ratio)
+        _put(work, start, _CHAIN, node, common * y)
+        _put(work, start, _BY_Y, node, ratio - common * below)
+        _put(work, start, _BY_PHASE, node, common * a * b)
 
 
 @kernel
-def _descend(chain: Array, work: Array, of_y: complex, of_phase: complex, slope: Array) -> None:
+def _descend(work: Array, start: int, count: int, of_y: complex, of_phase: complex) -> None:
     """Turn a layer's derivatives of Y into those of R, and give ∂R/∂ln σ."""
-    for node in range(chain.shape[1]):
-        above = _get(chain, 0, node)
-        by_y, by_phase = above * _get(work, _BY_Y, node), above * _get(work, _BY_PHASE, node)
-        _put(chain, 0, node, above * _get(work, _CHAIN, node))
-        _put(work, _BY_Y, node, by_y)
-        _put(work, _BY_PHASE, node, by_phase)
-        _put(slope, 0, node, (by_y * of_y + by_phase * of_phase) * _inverse(_get(work, _ROOT, node)))
-
-
-@kernel
-def _transform(weights: Array, integrands: Array, count: int, out: Array) -> None:
-    for column in range(count):
-        real, imag = 0.0, 0.0
-        for node in range(len(weights)):
-            real += weights[node] * integrands[column, 0, node]
-            imag += weights[node] * integrands[column, 1, node]
-        out[0, column], out[1, column] = real, imag
+    for node in range(count):
+        above = _get(work, start, _CARRIED, node)
+        by_y, by_phase = above * _get(work, start, _BY_Y, node), above * _get(work, start, _BY_PHASE, node)
+        _put(work, start, _CARRIED + _ROWS, node, above * _get(work, start, _CHAIN, node))
+        _put(work, start, _BY_Y, node, by_y)
+        _put(work, start, _BY_PHASE, node, by_phase)
+        slope = (by_y * of_y + by_phase * of_phase) * _inverse(_get(work, start, _ROOT, node))
+        _put(work, start, _BY_SIGMA, node, slope)
 
 
 @kernel
 def _reflect(
-    nodes: Array,
+    work: Array,
+    count: int,
     induction: Array,
     thickness: Array,
     permeability: NDArray[np.complex128],
     columns: NDArray[np.intp],
-    work: Array,
-    integrands: Array,
 ) -> None:
-    """Fill `integrands` with R less its limit at large λ, then with the derivatives that `columns` places."""
+    """Leave R, less its limit at large λ, in the air's space, and the derivatives in each layer's."""
     layers = len(induction)
-    carried = work[layers]
     for layer in range(layers - 1, -1, -1):
-        here, reluctivity = work[layer], _inverse(permeability[layer])
-        last = layer == layers - 1
+        start, reluctivity, last = (layer + 1) * _LAYER, _inverse(permeability[layer]), layer == layers - 1
         _propagate(
-            nodes, 1j * induction[layer] * permeability[layer], 0.0 if last else thickness[layer], here
+            work, start, count, 1j * induction[layer] * permeability[layer], 0.0 if last else thickness[layer]
         )
-        if last:
-            for node in range(len(nodes)):
-                _put(carried, 0, node, _get(here, _ROOT, node) * reluctivity)
-                _put(here, _BY_Y, node, 1 + 0j)
-        else:
-            _climb(reluctivity, carried, here)
+        if not last:
+            _climb(work, start, count, reluctivity)
+            continue
+        for node in range(count):
+            _put(work, start, _CARRIED - _ROWS, node, _get(work, start, _ROOT, node) * reluctivity)
+            _put(work, start, _BY_Y, node, 1 + 0j)
 
     surface = _inverse(permeability[0] + 1)
     limit = (permeability[0] - 1) * surface
-    for node in range(len(nodes)):
-        divisor = _inverse(nodes[node] + _get(carried, 0, node))
-        _put(integrands[0], 0, node, (nodes[node] - _get(carried, 0, node)) * divisor - limit)
-        _put(carried, 0, node, _scaled(divisor * divisor, -2 * nodes[node]))
-    if not columns[0]:
-        return
+    for node in range(count):
+        wavenumber, admittance = work[_at(0, _NODES, node)], _get(work, 0, _CARRIED, node)
+        divisor = _inverse(wavenumber + admittance)
+        _put(work, 0, _REFLECTION, node, (wavenumber - admittance) * divisor - limit)
+        _put(work, _LAYER, _CARRIED, node, _scaled(divisor * divisor, -2 * wavenumber))
 
-    for layer in range(layers):
-        here, reluctivity, slope = work[layer], _inverse(permeability[layer]), integrands[columns[0] + layer]
-        depth = thickness[layer] if layer < layers - 1 else 0.0
-        half = 0.5j * induction[layer]
-        _descend(carried, here, half, half * depth * permeability[layer], slope)
-        if columns[1] and layer < layers - 1:
-            out = integrands[columns[1] + layer]
-            for node in range(len(nodes)):
-                _put(out, 0, node, _scaled(_get(here, _BY_PHASE, node) * _get(here, _ROOT, node), depth))
-        if columns[2]:
-            out = integrands[columns[2] + layer]
-            of_limit = 2 * surface * surface if layer == 0 else 0j
-            for node in range(len(nodes)):
-                through_y = _get(here, _BY_Y, node) * _get(here, _ROOT, node) * reluctivity
-                _put(out, 0, node, (_get(slope, 0, node) - through_y) * reluctivity - of_limit)
+    for layer in range(layers if columns[0] else 0):
+        start, reluctivity = (layer + 1) * _LAYER, _inverse(permeability[layer])
+        depth, half = thickness[layer] if layer < layers - 1 else 0.0, 0.5j * induction[layer]
+        _descend(work, start, count, half, half * depth * permeability[layer])
+        for node in range(count if columns[1] else 0):
+            by_phase = _get(work, start, _BY_PHASE, node) * _get(work, start, _ROOT, node)
+            _put(work, start, _BY_THICKNESS, node, _scaled(by_phase, depth))
+        of_limit = 2 * surface * surface if layer == 0 else 0j
+        for node in range(count if columns[2] else 0):
+            through_y = _get(work, start, _BY_Y, node) * _get(work, start, _ROOT, node) * reluctivity
+            _put(
+                work,
+                start,
+                _BY_KAPPA,
+                node,
+                (_get(work, start, _BY_SIGMA, node) - through_y) * reluctivity - of_limit,
+            )
+
+
+@kernel
+def _gather(work: Array, sources: NDArray[np.intp], out: Array) -> None:
+    """Copy each complex row of `sources` into two rows of `out`."""
+    for row in range(len(out)):
+        start = sources[row // 2]
+        for node in range(out.shape[1]):
+            out[row, node] = work[_at(start, row % 2, node)]
 
 
 @kernel
@@ -175,35 +182,43 @@ def respond(
     `columns` gives, counted from 1, where the derivatives by ln σ, ln t and κ start; 0 leaves one out.
     `thickness` and `permeability` have a row for each sounding, or one for all.
     """
-    layers, count = conductivity.shape[1], jacobian.shape[3]
-    work = np.zeros((layers + 1, _ROWS, len(nodes)))
-    integrands = np.empty((count + 1, 2, len(nodes)))
-    induction, total = np.empty(layers), np.empty((2, 1))
-    slopes = integrands[1:]
-    done = np.empty(slots.shape[1], np.bool_)
+    layers, count, most = conductivity.shape[1], jacobian.shape[3], slots.shape[1]
+    work, sources = np.zeros((layers + 2) * _LAYER), np.full(count + 1, _REFLECTION * MAX_NODES)
+    for layer in range(layers + 1):
+        for node in range(len(nodes)):
+            work[_at(layer * _LAYER, _NODES, node)] = nodes[node]
+    for kind, row in enumerate((_BY_SIGMA, _BY_THICKNESS, _BY_KAPPA)):
+        for layer in range(layers - (kind == 1) if columns[kind] else 0):
+            sources[columns[kind] + layer] = (layer + 1) * _LAYER + row * MAX_NODES
+    integrands, own = np.empty((2 * count + 2, len(nodes))), np.empty((most, len(nodes)))
+    sums, induction = np.empty((most, 2 * count + 2)), np.empty(layers)
+    done, place = np.empty(most, np.bool_), np.empty(most, np.intp)
     for sounding in range(len(slots)):
-        pairs = slots[sounding]
         mu, depths = permeability[sounding % len(permeability)], thickness[sounding % len(thickness)]
         surface = _inverse(mu[0] + 1)
-        for slot in range(len(pairs)):
-            done[slot] = pairs[slot] < 0
-        for first in range(len(pairs)):
+        for slot in range(most):
+            done[slot] = slots[sounding, slot] < 0
+        for first in range(most):
             if done[first]:
                 continue
+            frequency, found = omega_mu[slots[sounding, first]], 0
+            for slot in range(first, most):
+                if not done[slot] and omega_mu[slots[sounding, slot]] == frequency:
+                    done[slot], place[found], pair = True, slot, slots[sounding, slot]
+                    for node in range(len(nodes)):
+                        own[found, node] = weights[pair, node]
+                    found += 1
             for layer in range(layers):
-                induction[layer] = omega_mu[pairs[first]] * conductivity[sounding, layer]
-            _reflect(nodes, induction, depths, mu, columns, work, integrands)
-            for slot in range(first, len(pairs)):
-                pair = pairs[slot]
-                if done[slot] or omega_mu[pair] != omega_mu[pairs[first]]:
-                    continue
-                done[slot] = True
-                _transform(weights[pair], integrands, 1, total)
-                readings[sounding, slot] = (
-                    complex(total[0, 0], total[1, 0]) + image[pair] * (mu[0] - 1) * surface
-                )
-                _transform(weights[pair], slopes, count, jacobian[sounding, slot])
+                induction[layer] = frequency * conductivity[sounding, layer]
+            _reflect(work, len(nodes), induction, depths, mu, columns)
+            _gather(work, sources, integrands)
+            np.dot(own[:found], integrands.T, sums[:found])
+            for n in range(found):
+                slot, mirror = place[n], image[slots[sounding, place[n]]] * surface
+                readings[sounding, slot] = complex(sums[n, 0], sums[n, 1]) + mirror * (mu[0] - 1)
+                for column in range(count):
+                    jacobian[sounding, slot, 0, column] = sums[n, 2 * column + 2]
+                    jacobian[sounding, slot, 1, column] = sums[n, 2 * column + 3]
                 if columns[2]:
-                    of_limit = 2 * image[pair] * surface * surface
-                    jacobian[sounding, slot, 0, columns[2] - 1] += of_limit.real
-                    jacobian[sounding, slot, 1, columns[2] - 1] += of_limit.imag
+                    jacobian[sounding, slot, 0, columns[2] - 1] += (2 * mirror * surface).real
+                    jacobian[sounding, slot, 1, columns[2] - 1] += (2 * mirror * surface).imag

@@ -65,14 +65,14 @@ def solve(problem: Problem, watch: Callable[[Iteration], None] | None = None) ->
     if watch is not None:
         watch(history[0])
     for number in range(1, problem.iterations + 2):
-        change, promise, objective = run.plan(active)
+        step, promise, objective = run.plan(active)
         if number in _BALANCED_STEPS:
             run.rebalance(active)
         going = promise > problem.tolerance * (objective + 5)
         run.converged[active[~going]] = True
         if number > problem.iterations or not going.any():
             break
-        active = run.advance(active[going], change[going], objective[going])
+        active = run.advance(active[going], step.change[going], step.bend[going], objective[going])
         history.append(run.record(number))
         if watch is not None:
             watch(history[-1])
@@ -189,7 +189,14 @@ class _Run:
         rows, damping = self.rows[groups], self.damping[groups]
         if isinstance(self.jacobian, np.ndarray):
             return solve_independent(
-                self.jacobian[groups], rows, residual, differences, strength, damping, pull
+                self.jacobian[groups],
+                rows,
+                residual,
+                differences,
+                strength,
+                damping,
+                pull,
+                self.problem.exponential,
             )[0]
         if (self.emphasis == 1).all():
             penalty = self.weight[0] * self._plain_penalty
@@ -200,7 +207,7 @@ class _Run:
         self.system = Coupled(
             self.jacobian, rows[0] * self._gain(), penalty, self._projection(self.predicted)
         )
-        return self.system.solve(residual, pull, self.memory)
+        return self.system.solve(residual, pull, self.problem.exponential, self.memory)
 
     def rebalance(self, groups: Index) -> None:
         """Draw the pattern of the weight from the resolution at the last linearisation."""
@@ -222,7 +229,7 @@ class _Run:
             1.0 if nuisance is None or nuisance.gains is None else nuisance.gain(self._terms(self.predicted))
         )
 
-    def plan(self, groups: Index) -> tuple[Array, Array, Array]:
+    def plan(self, groups: Index) -> tuple[Step, Array, Array]:
         """The next step of each group, the fall of the objective that it promises, and the objective."""
         free, predicted = self.free[groups], self.predicted[groups]
         for _ in range(getattr(self.jacobian, "rounds", 1)):
@@ -238,13 +245,13 @@ class _Run:
             self.foreseen[groups] = (residual - step.effect) * self.given[groups] / rows.clip(1e-300)
             self.leverage[groups], self.aim[groups] = step.leverage, free + step.change
         promise = _sum(residual * step.effect) + _sum(pull * step.change)
-        return step.change, promise, self._objective(free, predicted, groups)
+        return step, promise, self._objective(free, predicted, groups)
 
-    def advance(self, groups: Index, change: Array, objective: Array) -> Index:
+    def advance(self, groups: Index, change: Array, bend: Array, objective: Array) -> Index:
         """Move each group as far along its step as lowers its objective. Returns those that moved."""
         moved, length = [], 1.0
         for _ in range(_HALVINGS):
-            free = self.free[groups] + (length * change).clip(
+            free = self.free[groups] + (length * change + length**2 * bend).clip(
                 -_LONGEST_CHANGE * length, _LONGEST_CHANGE * length
             )
             model, predicted, jacobian = self._evaluate(free, groups)
@@ -260,12 +267,10 @@ class _Run:
             elif better.all():
                 self.jacobian = jacobian
             moved.append(taken)
-            groups, change, objective, length = (
-                groups[~better],
-                change[~better],
-                objective[~better],
-                length * 0.4,
+            groups, change, bend, objective = (
+                values[~better] for values in (groups, change, bend, objective)
             )
+            length *= 0.4
             if not len(groups):
                 break
         self.converged[groups] = True  # no step helps: the minimum, as closely as the forward model can tell

@@ -106,6 +106,7 @@ class Problem:
     nuisance: Nuisance | None = None
     classes: Index | None = None
     widen: bool = True  # False takes the errors as they are
+    exponential: Array | float = 0.0  # 1 for an unknown whose exponential the data follow nearly linearly
     robust: bool = False  # Huber's misfit in place of squares
     weight: float | None = None  # of the roughness; None lets the engine choose
     biased_weight: float = 0.0  # the least that it may choose, where the classes' misfit is all bias

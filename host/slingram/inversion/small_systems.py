@@ -1,5 +1,7 @@
 """Compiled linear algebra for many small systems: independent groups, and soundings chained in a row."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -45,6 +47,12 @@ def _substitute(factor: Array, vector: Array, transposed: bool) -> None:
             vector[i, lane] *= factor[i, i, lane]
 
 
+@inline
+def beyond_linear(change: Any) -> Any:
+    """About exp(change) − 1 − change, and held down for changes too large to trust."""
+    return change * change / (2 + 0.5 * np.abs(change))
+
+
 @kernel
 def solve_groups(
     jacobian: Array,
@@ -56,15 +64,17 @@ def solve_groups(
     strength: Array,
     damping: Array,
     pull: Array,
+    exponential: Array,
     appraise: bool,
-) -> tuple[Array, Array, Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array, Array, Array]:
     """Each group's step, with A = diag(rows) J and H = AᵀA + Dᵀ diag(strength) D + diag(damping).
 
-    D is in compressed rows. Returns the step H⁻¹ (Aᵀ residual + pull), its effect A step, the leverage of each
-    datum and, if asked, the diagonals of H⁻¹ and of the resolution matrix H⁻¹AᵀA.
+    D is in compressed rows. Returns the step H⁻¹ (Aᵀ residual + pull), its effect A step, the leverage of
+    each datum, `Step.bend` and, if asked, the diagonals of H⁻¹ and of the resolution matrix H⁻¹AᵀA.
     """
     groups, data, size = jacobian.shape
     step, effect, leverage = np.empty((groups, size)), np.empty((groups, data)), np.empty((groups, data))
+    bend, overshoot, back = np.empty((groups, size)), np.empty((size, _LANES)), np.empty((size, _LANES))
     variance, resolution = np.zeros((groups * appraise, size)), np.zeros((groups * appraise, size))
     a, matrix = np.zeros((data, size, _LANES)), np.empty((size, size, _LANES))
     right, work = np.zeros((size, _LANES)), np.empty((size, _LANES))
@@ -105,6 +115,21 @@ def solve_groups(
         for lane in range(count):
             for i in range(size):
                 step[first + lane, i] = -right[i, lane]
+        back.fill(0.0)
+        for i in range(size):
+            for lane in range(_LANES):
+                overshoot[i, lane] = exponential[i] * beyond_linear(-right[i, lane])
+        for d in range(data):
+            scalar.fill(0.0)
+            for i in range(size):
+                _subtract(scalar, a[d, i], overshoot[i])
+            for i in range(size):
+                _subtract(back[i], a[d, i], scalar)
+        _substitute(matrix, back, False)
+        _substitute(matrix, back, True)
+        for lane in range(count):
+            for i in range(size):
+                bend[first + lane, i] = -back[i, lane]
         for d in range(data):
             scalar.fill(0.0)
             total.fill(0.0)
@@ -129,7 +154,7 @@ def solve_groups(
             for lane in range(count):
                 for i in range(unit, size):
                     variance[first + lane, unit] += work[i, lane] ** 2
-    return step, effect, leverage, variance, resolution
+    return step, effect, leverage, bend, variance, resolution
 
 
 @kernel

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from slingram.inversion.jacobians import Band
 from slingram.inversion.problem import Array, Jacobian
-from slingram.inversion.small_systems import solve_groups
+from slingram.inversion.small_systems import beyond_linear, solve_groups
 
 _PROBED_VALUES = (
     20_000  # probes × data: enough for the count of resolved unknowns to be good to a few percent
@@ -20,11 +20,16 @@ _PROBED_VALUES = (
 
 @dataclass(frozen=True)
 class Step:
-    """A change of model, its effect on the weighted data, and how much each datum fits itself."""
+    """A change of model, its effect on the weighted data, and how much each datum fits itself.
+
+    `bend` is added to the change, by the square of the step's length, where the data follow the unknowns'
+    exponentials: it takes back what they would overshoot (Transtrum and Sethna's geodesic acceleration).
+    """
 
     change: Array
     effect: Array
     leverage: Array
+    bend: Array
 
 
 class Projection:
@@ -59,6 +64,7 @@ def solve_independent(
     strength: Array,
     damping: Array,
     pull: Array,
+    exponential: Array | float = 0.0,
     appraise: bool = False,
 ) -> tuple[Step, Array, Array]:
     """Every group's step and, if asked, its unknowns' variance and resolution."""
@@ -68,7 +74,15 @@ def solve_independent(
     jacobian, rows, residual, strength, damping, pull = arrays
     structure = differences.indptr.astype(np.intp), differences.indices.astype(np.intp), differences.data
     *step, variance, resolution = solve_groups(
-        jacobian, rows, residual, *structure, strength, damping, pull, appraise
+        jacobian,
+        rows,
+        residual,
+        *structure,
+        strength,
+        damping,
+        pull,
+        exponential + np.zeros(pull.shape[1]),
+        appraise,
     )
     return Step(*step), variance, resolution
 
@@ -111,7 +125,9 @@ class Coupled:
 
         return _conjugate_gradients(multiply, self._precondition, vectors, guess, tolerance)
 
-    def solve(self, residual: Array, pull: Array, memory: dict[str, Array]) -> Step:
+    def solve(
+        self, residual: Array, pull: Array, exponential: Array | float, memory: dict[str, Array]
+    ) -> Step:
         """The step for a projected residual. Leverage is estimated from fixed random probes (Hutchinson)."""
         count = len(self.rows)
         probes = int(np.clip(_PROBED_VALUES // count, 32 if self._exact else 1, 64))
@@ -123,7 +139,9 @@ class Coupled:
         signs = self._projected(signs * (self.rows > 0))
         memory["probes"] = self.inverse(self._back(signs), memory.get("probes"), tolerance=0.1)
         leverage = (signs * self._forth(memory["probes"])).mean(axis=0, keepdims=True)
-        return Step(change, self._projected(self._forth(change)), leverage)
+        overshoot = exponential * beyond_linear.py_func(change)
+        bend = -self.resolve(overshoot) if overshoot.any() else overshoot
+        return Step(change, self._projected(self._forth(change)), leverage, bend)
 
     def resolve(self, vectors: Array) -> Array:
         """The resolution matrix applied to each row: what the inversion would make of that ground."""

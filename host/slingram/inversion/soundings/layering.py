@@ -89,6 +89,11 @@ class Layering:
     def damping(self) -> Array:
         return self.join(LOOSE * self._steps, _THICKNESS_DAMPING, LOOSE * self._steps)
 
+    @property
+    def exponential(self) -> Array:
+        """Readings are nearly linear in the conductivity of thin layers."""
+        return self.join(float(not self.settings.sharp), 0.0, 0.0)
+
     def vertical(self) -> sparse.csr_array:
         """The roughness within one sounding; a sharp model has none."""
         size = len(self.shares)

@@ -16,7 +16,8 @@ from slingram.inversion.regularisers import HELD, Regulariser, pairs
 from slingram.inversion.soundings.layering import Layering
 
 FIRST_DEPTHS = (1.0, 0.3, 3.0)  # few-layer models have several minima: start from each multiple of the guess
-_TOLERANCE = 0.01  # of the objective of a lone sounding, which is a few units
+# Shares of a lone sounding's objective, which is about ten. A boundary lies in a long, flat valley.
+_TOLERANCE, _SHARP_TOLERANCE = 0.04, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,10 +162,11 @@ def _independent(
         start,
         Regulariser(layering.vertical(), reference, damping, settings.blocky, balance),
         layering.bounds,
+        exponential=layering.exponential,
         widen=tile.widen,
         robust=settings.robust,
         weight=tile.weight,
-        tolerance=_TOLERANCE,
+        tolerance=_SHARP_TOLERANCE if settings.sharp else _TOLERANCE,
     )
 
 
@@ -205,6 +207,7 @@ def _coupled(
         Bounds(np.tile(layering.bounds.lower, count + spare), np.tile(layering.bounds.upper, count + spare)),
         tile.nuisance,
         tile.classes.ravel(),
+        exponential=np.tile(layering.exponential, count + spare),
         widen=tile.widen,
         robust=settings.robust,
         weight=tile.weight,
