@@ -160,7 +160,7 @@ def test_drift_from_tie_lines(size):
     drift = size * (1 - np.exp(-np.arange(len(TIED)) / 700))
     survey = walked(TIED, ground(TIED) + drift, noise=5)
     removed = survey.values[:, 1] - Processing(drift="ties")(survey).values[:, 1]
-    assert (removed - drift).std() < 6
+    assert (removed - drift).std() < 6 and removed.mean() == approx(0, abs=1e-9)
 
 
 def test_errors_from_crossovers():

@@ -1,4 +1,4 @@
-"""Remove the meter's drift, which shows where the same ground is measured again. It is zero at the start."""
+"""Remove the meter's drift, which shows where the same ground is measured again."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def _corrected(survey: Survey, drift: Array, detail: str) -> Survey:
 
 
 def by_base(survey: Survey, base: tuple[float, ...] | None) -> Survey:
-    """Drift runs straight from the median of one visit to that of the next, and holds after the last."""
+    """Drift is zero at the first visit, and runs straight from the median of each to that of the next."""
     track, values = Track(survey), survey.values
     clock, how = _clock(track)
     centre = track.place[0] if base is None else complex(*base[:2])
@@ -57,7 +57,7 @@ def by_base(survey: Survey, base: tuple[float, ...] | None) -> Survey:
 
 
 def by_ties(survey: Survey) -> Survey:
-    """Drift is the smooth curve in time that best explains the differences at the cross-overs."""
+    """Drift is the smooth curve in time that best explains the cross-overs. Its mean is zero."""
     track, values = Track(survey), survey.values
     clock, how = _clock(track)
     ties = crossovers.find(track)
@@ -76,6 +76,7 @@ def by_ties(survey: Survey) -> Survey:
             )
             curve = _fit((later - earlier).T[:, 1:], differences[known])
             drift[rows, part] = np.interp(clock[soundings], knots, np.append(0, curve))
+            drift[rows, part] -= drift[rows, part].mean()  # the curve's ends are its least certain part
     if most < crossovers.MIN_CROSSOVERS:
         return skipping(survey, "drift", crossovers.too_few(most))
     return _corrected(survey, drift, f"from {most:,} cross-overs{how}")
