@@ -11,7 +11,7 @@ import numpy as np
 
 from slingram.calibration.combine import agree, plus_minus
 from slingram.calibration.fitting.evidence import FACTOR, GAIN, OFFSETS, PHASE, Array, settle
-from slingram.calibration.fitting.finding import Finding, by_reason
+from slingram.calibration.fitting.finding import PARTS, Finding, by_reason
 from slingram.calibration.fitting.ground import Ground, GroundResponse, stated_ground, unknown_ground
 from slingram.calibration.fitting.readings import Readings, Series, require_range
 from slingram.calibration.fitting.separable import Separable, Term
@@ -27,9 +27,11 @@ GROUND_ERROR = 0.05  # relative standard error of a stated layer's properties
 MAX_HEIGHTS = 500
 _WORST = {GAIN: 0.1, PHASE: 2.0}  # standard errors, as a share and in degrees, of one worth having
 _WORST_ZERO = 0.25  # of the ground's largest reading
+_WORST_MISFIT = 0.35  # of the readings' variation with height
 _ONE_PLACE = 2.0  # m
 _TRIALS = np.geomspace(3e-4, 3, 17)  # S/m
 _NO_GAIN = "the heights and the sounding do not show the gain, so it was left as it is"
+_ASTRAY = "the readings do not change with height as they would over this ground; is there metal near?"
 _NO_ZERO = "these heights cannot tell the zero from the ground; go higher, or give a --sounding"
 
 Sounding = Earth | SoundingFit | FilePath
@@ -55,15 +57,9 @@ def elevation(
             "these heights were read at several places, but fitted with one ground; for heights along"
             " a line, use invert --offsets and then calibrate joint"
         )
-    usable, fewest = [], 3 if sounding is None else 2
-    for series in readings.series:
-        if len(np.unique(height[series.rows].round(2))) >= fewest:
-            usable.append(series)
-        else:
-            reason = f"it takes {fewest} heights or more" + (
-                ", or 2 with --sounding" if sounding is None else ""
-            )
-            finding.undetermined.append((str(series.channel), reason))
+    usable = [
+        kept for series in readings.series if (kept := _usable(series, height, sounding is not None, finding))
+    ]
     if not usable:
         return finding
     medium = any(series.channel.frequency > QUASI_STATIC_LIMIT for series in usable)
@@ -109,6 +105,28 @@ def _layers(sounding: Sounding, error: float, finding: Finding) -> tuple[Earth, 
     if sounding.blocks:
         raise InputError("elevation needs layered ground, and this model has blocks")
     return sounding, error**2 * np.eye(2 * len(sounding.layers) - 1)
+
+
+def _usable(series: Series, height: Array, sounded: bool, finding: Finding) -> Series | None:
+    """The channel without any part that was read at too few heights; None if nothing is left."""
+    levels = [np.unique(height[series.rows][np.isfinite(part)].round(2)) for part in series.measured.T]
+    enough = np.array([len(own) >= (2 if sounded else 3) for own in levels])
+    name, kept = str(series.channel), replace(series, measured=np.where(enough, series.measured, np.nan))
+    if not enough.any():
+        finding.undetermined.append((name, "it takes 3 heights or more, or 2 with --sounding"))
+    elif _variation(kept) < 1e-5:
+        finding.undetermined.append((name, "the readings do not change with height"))
+    else:
+        short = np.flatnonzero(series.has & ~enough)
+        finding.notes += [
+            f"{name}: the {PARTS[part]} has too few heights, and was not used" for part in short
+        ]
+        return kept
+    return None
+
+
+def _variation(series: Series) -> float:
+    return float(np.sqrt(np.mean(np.nanvar(series.measured[:, series.has], axis=0))))
 
 
 def _offsets(series: Series) -> list[str]:
@@ -171,7 +189,10 @@ def _conclude(fit: Separable, with_gain: bool, finding: Finding) -> None:
         constants = settle([*term.known, evidence], term.series.assumed)
         zero_error = constants.errors[_offsets(term.series)[-1]] / abs(constants.gain)
         largest = abs(true[term.series.rows]).max() * np.hypot(*term.constants[:2])
-        if len(evidence.rows) and zero_error < _WORST_ZERO * largest:
+        misfit = np.sqrt(np.nanmean((term.series.measured - term.predicted) ** 2))
+        if misfit > _WORST_MISFIT * _variation(term.series):
+            finding.undetermined.append((name, _ASTRAY))
+        elif len(evidence.rows) >= term.series.has.sum() and zero_error < _WORST_ZERO * largest:
             finding.evidence.append(evidence)
             held += [(name, _NO_GAIN)] * (with_gain and GAIN not in have)
         else:

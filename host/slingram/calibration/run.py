@@ -21,7 +21,7 @@ from slingram.inversion.result import Result
 from slingram.survey.calibration_file import load_calibration
 from slingram.survey.decoding import FilePath
 from slingram.survey.model import Survey
-from slingram_shared.calibration import Calibration
+from slingram_shared.calibration import Calibration, CalibrationError
 
 _PROCEDURES: dict[str, Callable[..., Finding]] = {
     "sphere": sphere,
@@ -55,12 +55,15 @@ def calibrate(
         raise TypeError(f"{procedure} takes a {'Result' if procedure == 'joint' else 'Survey'}")
     survey = data.survey if isinstance(data, Result) else data
     readings = gather(survey, earlier, evidence_in(earlier) if earlier else [])
-    if isinstance(data, Result):
-        finding = joint(readings, data, earlier, **options)
-    elif any(step.name == "calibration" for step in survey.steps):
+    if procedure != "joint" and any(step.name == "calibration" for step in survey.steps):
         raise InputError("read the survey without its calibration, and give that to calibrate instead")
-    else:
-        finding = _PROCEDURES[procedure](readings, **options)
+    try:
+        if procedure == "joint":
+            finding = joint(readings, data, earlier, **options)
+        else:
+            finding = _PROCEDURES[procedure](readings, **options)
+    except CalibrationError as error:
+        raise InputError(f"the readings give impossible constants: {error}") from None
     reasons = by_reason(finding.undetermined)
     if not finding.evidence:
         raise InputError(f"{procedure} cannot determine a calibration from these data. {'. '.join(reasons)}")

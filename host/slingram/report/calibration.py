@@ -43,8 +43,11 @@ def draw_fit(fit: CalibrationFit) -> Figure:
     figure.suptitle(f"Calibration {fit.calibration.id}: {fit.calibration.name}{more}", fontweight="bold")
     for number, panel in enumerate(panels, 1):
         _draw(figure.add_subplot(down, across, number), panel)
-    labelled = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
-    figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=8, frameon=False)
+    if len({tuple(curve.label for curve in panel.curves) for panel in panels}) == 1:
+        figure.legend(handles=figure.axes[0].lines, loc="outside lower center", ncols=8, frameon=False)
+    else:
+        for axes in figure.axes:
+            axes.legend(frameon=False)
     return figure
 
 

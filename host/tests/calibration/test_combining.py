@@ -127,7 +127,7 @@ def test_a_channel_that_is_not_determined_is_named_and_left_out():
 
 
 def test_the_first_format_still_opens_and_combines():
-    stored = load_calibration(ROOT / "samples" / "calibration-v1.json")
+    stored = load_calibration(ROOT / "samples" / "calibration-evidence-v1.json")
     assert stored.find(*HCP).gain == approx(4, 0.005) and stored.find(*HCP).offset() == approx(
         400 - 150j, abs=4
     )

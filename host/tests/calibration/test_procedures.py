@@ -110,7 +110,10 @@ def test_elevation_says_what_it_cannot_determine():
     with pytest.raises(InputError, match="3 heights"):
         calibrate("elevation", raised(heights=[0.1, 1]))
     with pytest.raises(InputError, match="cannot tell the zero"):
-        calibrate("elevation", raised([("HCP", 10.0, 6400.0)], heights=[0.1, 0.15, 0.2], noise=100))
+        calibrate("elevation", raised([("HCP", 10.0, 6400.0)], heights=[0.1, 0.15, 0.2], noise=2))
+    for factor, words in [(0, "do not change"), (-1, "is there metal"), (1e12, "is over 1e")]:
+        with pytest.raises(InputError, match=words):
+            calibrate("elevation", raised().with_values(factor * raised().values))
     fit = calibrate("elevation", raised(**OFFSETS), sounding=EARTH, ground_error=0.5)
     assert fit.calibration.channels[0].gain == 1 and said(fit.warnings, "do not show the gain")
 

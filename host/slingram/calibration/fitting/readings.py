@@ -17,6 +17,7 @@ from slingram_shared.lin import ppm_per_conductivity
 
 MAX_CHANNELS = 128
 GUESSED_NOISE = "the readings state no errors and show no scatter, so their noise was taken as 0.1 mS/m"
+_LARGEST = 1e8  # ppm or digits
 _DISPLAY_STEP = 1e-4  # S/m: the last digit of a usual display
 
 
@@ -84,16 +85,18 @@ def gather(survey: Survey, earlier: Calibration | None, evidence: Sequence[Evide
     """Raw digits are used where the survey has them, unless the gain that goes with them is unknown."""
     if len(survey.channels) > MAX_CHANNELS:
         raise InputError(f"a calibration takes {MAX_CHANNELS} channels at most, not {len(survey.channels):,}")
-    values, errors = survey.values, survey.errors
+    values, errors, source = survey.values, survey.errors, next(iter(survey.sources), None)
     present = np.isfinite(values).any(axis=1)
     if not present.any():
-        raise InputError("there are no readings, only their places", next(iter(survey.sources), None))
+        raise InputError("there are no readings, only their places", source)
     digits = np.column_stack([survey.column(name) for name in RAW_VALUES])
     has_digits = np.isfinite(digits[present]).all()
     untouched = has_digits and np.allclose(digits[present], values[present], rtol=1e-6, atol=0.01)
     raw = earlier.raw if earlier else bool(untouched)
     if raw and has_digits:
         values, errors = digits, np.repeat(survey.column(RAW_ERROR)[:, None], 2, axis=1)
+    if (huge := (abs(values) > _LARGEST) | (errors > _LARGEST)).any():
+        raise InputError(f"reading {huge.any(axis=1).argmax() + 1} is over {_LARGEST:g}", source)
     celsius, series = survey.column(TEMPERATURE), []
     for number, (orientation, spacing, frequency) in enumerate(survey.channels.itertuples(index=False)):
         channel = Channel(str(orientation), float(spacing), float(frequency))
