@@ -10,8 +10,9 @@ import network
 from machine import Pin
 from micropython import const
 
-from boards.parts import rp2350, sensors
+from boards.parts import rp2350, sensors, thumb
 from boards.parts.ssd1306 import Display
+from meter import kernels
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ _WATCHDOG_CTRL_CLEAR = const(0x400DB000)  # the register's alias that clears bit
 _WATCHDOG_ENABLE = const(1 << 30)
 _WATCHDOG_MS = const(8000)
 
-_TURN_MS = const(10)
+_TURN_MS = const(20)
 _REJOIN_MS = const(20000)
 _USB_PACKET = const(64)
 
@@ -48,6 +49,7 @@ class Board:
 
     def __init__(self, settings: "Settings") -> None:
         machine.freq(rp2350.CLOCK)
+        kernels.add = thumb.stack_words
         self._settings = settings
         self.identity = "pico-" + machine.unique_id().hex()
         self._enable = Pin(_DRIVE_ENABLE, Pin.OUT, value=0)

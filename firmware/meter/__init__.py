@@ -8,6 +8,8 @@ def start(settings_file: str = "meter.json") -> None:
     import gc
     import json
 
+    gc.threshold(4096)  # while loading, so that what stays is packed together
+
     from meter.sampler import Sampler
     from slingram_shared.settings import Settings
 
@@ -21,7 +23,10 @@ def start(settings_file: str = "meter.json") -> None:
     try:
         from meter.app import Meter
 
-        Meter(board, settings, sampler).run()
+        meter = Meter(board, settings, sampler)
+        gc.collect()
+        gc.threshold(gc.mem_free() // 6)  # if garbage filled the heap, survivors would break up all of it
+        meter.run()
     except KeyboardInterrupt:  # mpremote wants the prompt
         crashed = False
     finally:

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from boards import Hardware
 
 _STATUS_MS = const(1000)
-_DISPLAY_MS = const(200)
+_WEIGH_MS = const(30000)
+_DISPLAY_MS = const(330)
 
 
 class Meter:
@@ -45,7 +46,7 @@ class Meter:
         self._commands = Commands(self._recorder)
         self._panel = Panel(self._recorder)
         self._screen = Screen()
-        self._status_at = self._display_at = 0
+        self._status_at = self._display_at = self._weigh_at = self._heap_free = 0
 
     def run(self) -> None:
         self._board.start(self._sampler)
@@ -65,6 +66,7 @@ class Meter:
             if message["type"] == "command":
                 self._links.send(protocol.encode(self._commands.reply(message)))
                 self._status_at = clock.now
+                self._weigh_at = 0 if message["name"] == "status" else self._weigh_at
             elif message["type"] == "ack" and message["meter"] == recorder.name:
                 self._outbox.acknowledge(message["boot"], message["first"], message["last"], clock.now)
         self._outbox.poll(clock.now)
@@ -88,10 +90,12 @@ class Meter:
 
     def _report(self) -> None:
         recorder, outbox = self._recorder, self._outbox
-        gc.collect()  # at a steady pace it keeps the heap in large pieces, and makes `heap_free` mean something
+        if self._clock.now >= self._weigh_at:  # seldom, since it walks the whole heap twice
+            gc.collect()
+            self._heap_free, self._weigh_at = gc.mem_free(), self._clock.now + _WEIGH_MS
         status = recorder.describe("status")
         status.update(
-            heap_free=gc.mem_free(),
+            heap_free=self._heap_free,
             firmware=RELEASE,
             board=recorder.settings.board,
             channels=recorder.averager.geometry(),

@@ -4,11 +4,12 @@ import math
 
 from micropython import const
 
+from meter.kernels import ONE
 from meter.sampler import FIRST_BLOCK, FLAGS, LAST_BLOCK, REJECTED, ROUGHNESS
 from slingram_shared import lin, protocol
-from slingram_shared.calibration import Calibration
 from slingram_shared.messages import raw_value
 from slingram_shared.settings import Settings
+from slingram_shared.wire_set import WireSet
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,10 +29,12 @@ class Averager:
         self._plan = plan = settings.plan
         self.orientations = [receiver[0] for receiver in settings.receivers]
         self.stacks = plan.stacks_in(settings.reading_ms)  # in a reading
-        self._unskew = []  # each input is converted one sample later than the one before
-        for index in range(plan.inputs):
-            angles = [-2 * math.pi * index * tone / plan.rate for tone in plan.tones]
-            self._unskew.append([complex(math.cos(angle), math.sin(angle)) for angle in angles])
+        # Each input is converted one sample later than the one before.
+        angles = [
+            -2 * math.pi * (index * tone / plan.rate) for index in range(plan.inputs) for tone in plan.tones
+        ]
+        self._unskew = [complex(math.cos(angle), math.sin(angle)) for angle in angles]
+        self._corrected_for = ("", "")  # the set, and how the boom was turned
         self.restart()
 
     def restart(self) -> None:
@@ -57,53 +60,66 @@ class Averager:
         self.last_block = stack[LAST_BLOCK]
         self._flags |= stack[FLAGS]
         self._rejected += stack[REJECTED]
-        for index in range(len(self._sums)):
-            self._sums[index] += stack[ROUGHNESS + index]
+        sums = self._sums
+        for index in range(len(sums)):
+            sums[index] += stack[ROUGHNESS + index]
         self.summed += 1
         return self.summed >= self.stacks
 
-    def measurement(self, calibration: Calibration, celsius: "float | None") -> "dict[str, Any]":
+    def measurement(self, calibration: WireSet, celsius: "float | None") -> "dict[str, Any]":
         """The reading's fields of that name in the protocol."""
-        blocks = self.summed * self._plan.blocks
-        samples = blocks * self._plan.turns  # of each input
+        plan, flags, channels = self._plan, self._flags, self.geometry()
+        if self._corrected_for != (calibration.id, channels[0][0]):
+            self._corrected_for = (calibration.id, channels[0][0])
+            self._corrections = [calibration.correction(channel) for channel in channels]
+        blocks, tones = self.summed * plan.blocks, len(plan.tones)
+        samples = blocks * plan.turns  # of each input
         # Roughness / 16 has a quarter of the noise's variance; an amplitude has 2 / N of it.
         variances = [
-            2 * max(4 * total / (blocks * self._plan.stretch), _QUANTISATION) / samples
-            for total in self._sums[: self._plan.inputs]
+            2 * max(4 * total / (blocks * plan.stretch), _QUANTISATION) / samples
+            for total in self._sums[: plan.inputs]
         ]
-        flags = self._flags
-        channels = self.geometry()
+        amplitudes = self._amplitudes(samples)
         for number, channel in enumerate(channels):
-            receiver, tone = divmod(number, len(self._plan.tones))
+            receiver = number // tones
             scale = self._settings.receivers[receiver][2]
-            constants = calibration.find(channel[0], channel[1] / 1000, channel[2])
-            reference = self._amplitude(0, tone, samples)
-            channel += [scale] + self._amplitude(receiver + 1, tone, samples) + reference
-            strength = abs(complex(*reference)) / _UNIT
+            signal, reference = amplitudes[tones + number], amplitudes[number % tones]
+            channel += (
+                scale,
+                round(signal.real),
+                round(signal.imag),
+                round(reference.real),
+                round(reference.imag),
+            )
+            strength = abs(reference) / _UNIT
             if strength < _WEAKEST_REFERENCE:
                 flags |= protocol.NO_REFERENCE
-                channel += [0, 0, 0]
+                channel += (0, 0, 0)
                 continue
             value = raw_value(channel)
             error = (
-                math.sqrt(variances[receiver + 1] + abs(value / scale) ** 2 * variances[0]) * scale / strength
+                math.sqrt(variances[receiver + 1] * scale * scale + abs(value) ** 2 * variances[0]) / strength
             )
-            if constants is None:
+            correction = self._corrections[number]
+            if correction is None:
                 flags |= protocol.UNCALIBRATED
             else:
-                value, error = constants.apply(value, celsius), error * abs(constants.gain)
-            if not lin.holds(value.real, value.imag):
+                value, error = correction.apply(value, celsius), error * abs(correction.factor)
+            inphase, quadrature = value.real, value.imag
+            if not lin.holds(inphase, quadrature):
                 flags |= protocol.HIGH_INDUCTION
-            channel += [_thousandths(value.real), _thousandths(value.imag), max(1, _thousandths(error))]
+            channel += (_thousandths(inphase), _thousandths(quadrature), _thousandths(error) or 1)
         return {"channels": channels, "flags": flags, "blocks": blocks, "rejected": self._rejected}
 
-    def _amplitude(self, index: int, tone: int, samples: int) -> "list[int]":
-        """I and Q of a signal Re[(I + iQ) exp(iωt)]."""
-        place = self._plan.inputs + 2 * (index * len(self._plan.tones) + tone)
-        value = complex(self._sums[place], -self._sums[place + 1]) * (_UNIT / 2 / samples)
-        value *= self._unskew[index][tone]
-        return [round(value.real), round(value.imag)]
+    def _amplitudes(self, samples: int) -> "list[complex]":
+        """For each input and tone, I + iQ of a signal Re[(I + iQ) exp(iωt)]."""
+        sums, place, amplitudes = self._sums, self._plan.inputs, []
+        factor = 2 * _UNIT * 4096 / ONE / samples
+        for turn in self._unskew:
+            amplitudes.append(complex(sums[place], -sums[place + 1]) * turn * factor)
+            place += 2
+        return amplitudes
 
 
 def _thousandths(value: float) -> int:
-    return round(1000 * max(-1e12, min(1e12, value)))
+    return round(1000 * value) if -1e12 < value < 1e12 else 10**15 if value > 0 else -(10**15)

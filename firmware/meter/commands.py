@@ -3,8 +3,8 @@
 from micropython import const
 
 from meter.recorder import Recorder, Refused
-from slingram_shared.calibration import Calibration
 from slingram_shared.messages import command_problem
+from slingram_shared.wire_set import WireSet
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -64,13 +64,13 @@ class Commands:
         elif name == "clock" and not recorder.gps.fix(recorder.clock.uptime_ms()):
             recorder.clock.set(arguments["time_ms"])
         elif name == "calibrate":
-            self._calibrate(Calibration.from_wire(arguments["set"]), arguments.get("replaces"))
+            self._calibrate(WireSet(arguments["set"]), arguments.get("replaces"))
 
-    def _calibrate(self, calibration: Calibration, replaces: "str | None") -> None:
+    def _calibrate(self, calibration: WireSet, replaces: "str | None") -> None:
         current = self._recorder.store.calibration.id
-        if not calibration.raw:
+        if not calibration.wire["raw"]:
             raise Refused("this is a correction; fold it into the meter's set first")
-        if len(calibration.channels) > _MOST_CHANNELS:
+        if len(calibration.wire["rows"]) > _MOST_CHANNELS:
             raise Refused("a meter's set has at most %d channels" % _MOST_CHANNELS)
         if (
             replaces not in (None, current) and calibration.id != current
@@ -81,7 +81,7 @@ class Commands:
     def _result(self, name: str) -> "dict[str, Any]":
         calibration = self._recorder.store.calibration
         if name == "get_calibration":
-            return {"set": calibration.to_wire()}
+            return {"set": calibration.wire}
         if name == "calibrate":
             return {"calibration": calibration.id}
         return {"reading_ms": self._recorder.averager.reading_ms} if name == "average" else {}

@@ -5,7 +5,7 @@ at most 2,500 turns in a block and 16 blocks in a stack. Every value fits a sign
 result a 31-bit small integer.
 
 On ARM, viper keeps a function's first two variables in registers. The busiest two therefore come first, even
-where one is only scratch; that and the order of operands make the loops twice as fast.
+where one is only scratch.
 """
 
 import micropython
@@ -25,9 +25,11 @@ MIDDLE = const(3)
 CLIPPED = const(4)
 COSINE_SUM = const(5)
 SINE_SUM = const(6)
-JOB_SIZE = const(7)
+START = const(7)  # this and the next are for a board's own assembler, which takes only four arguments
+BIAS = const(8)
+JOB_SIZE = const(9)
 
-ONE = const(16384)  # in the table of cosines and sines, which holds each plus ONE
+ONE = const(16383)  # in the table of a period and a quarter of sines, which holds each plus ONE
 
 _ONES = const(0x00010001)  # one in each half of a word
 
@@ -66,7 +68,7 @@ def add(index: int, pair: int, block: ptr32, last: ptr32, stack: ptr32, bias: in
     while index >= 0:
         pair = block[index]
         stack[index] = stack[index] + pair
-        carries = (pair + _ONES) ^ (pair - _ONES) | carries  # bit 12 differs for 0 and 4095 only
+        carries = (pair + _ONES) | (pair - _ONES) | carries  # bit 12 is set by 0 and 4095 only
         old = last[index]
         last[index] = pair
         pair -= old
@@ -86,35 +88,36 @@ def subtract(words: int, stack: ptr32, block: ptr32) -> int:
 
 
 @micropython.viper
-def correlate(low: int, value: int, stack: ptr16, table: ptr32, harmonic: int, job: ptr32) -> int:
-    """Sum input `low` times the cosine and the sine of one harmonic, in units of 1/4.
+def correlate(low: int, value: int, stack: ptr16, table: ptr16, harmonic: int, job: ptr32) -> int:
+    """Sum input `low` times the cosine and the sine of one harmonic, in units of 4,096 / ONE.
 
-    Turns n and -n share a cosine and have opposite sines, which halves the multiplications. A product is at
-    most 2**16 * 2**14; shifted, 1,250 of them sum to less than 2**29.
+    Of N turns, n, N - n, N/2 - n and N/2 + n share a cosine and a sine but for their signs, so a quarter of
+    the multiplications serve. A product is under 2**17 * 2**14; shifted, 625 of them sum to under 2**29.
     """
     step = job[INPUTS]
     turns = job[TURNS]
-    middle = job[MIDDLE]
-    end = low + job[SAMPLES]
-    mirror = end + low
-    half = mirror >> 1
-    cosines = (stack[low] - middle) << 2
+    size = job[SAMPLES]
+    half = size >> 1
+    mirror = half + low + low
+    end = mirror >> 1  # turn N/4
+    sign = 1 - ((harmonic & 1) << 1)
+    middle = job[MIDDLE] * (sign + 1)
+    lead = turns >> 2  # from a sine to the cosine of the same angle
+    cosines = ((stack[low + half] * sign + stack[low] - middle) * ONE) >> 12
     sines = 0
-    low += step
     angle = harmonic
+    low += step
     middle <<= 1
-    while low < half:
-        value = stack[mirror - low]
-        second = value
-        value += stack[low]
-        entry = table[angle]
-        cosines = ((((entry & 0xFFFF) - ONE) * (value - middle) + 2048) >> 12) + cosines
-        value -= second << 1
-        sines = ((((entry >> 16 & 0xFFFF) - ONE) * value + 2048) >> 12) + sines
-        value = angle
-        value += harmonic
+    while low < end:
+        ahead = stack[low + half] * sign + stack[low]
+        value = mirror - low
+        value = stack[value] * sign + stack[value + half]
+        cosines = (((value + ahead - middle) * (table[angle + lead] - ONE) + 2048) >> 12) + cosines
+        sines = (((ahead - value) * (table[angle] - ONE) + 2048) >> 12) + sines
+        value = angle + harmonic
         angle = value if value < turns else value - turns
         low += step
-    job[COSINE_SUM] = cosines + (((stack[low] - (middle >> 1)) * ((table[angle] & 0xFFFF) - ONE)) >> 12)
-    job[SINE_SUM] = sines
+    value = stack[low + half] * sign + stack[low] - (middle >> 1)
+    job[COSINE_SUM] = ((value * (table[angle + lead] - ONE)) >> 12) + cosines
+    job[SINE_SUM] = ((value * (table[angle] - ONE)) >> 12) + sines
     return 0

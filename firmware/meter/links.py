@@ -70,7 +70,8 @@ class Links:
 
     def poll(self, now: int, may_wait: bool) -> "list[dict[str, Any]]":
         """The messages that have come. With `may_wait`, a broker's name may be looked up."""
-        self._serial.drain(self._board.serial_write)
+        if self._serial.size:
+            self._serial.drain(self._board.serial_write)
         data = self._board.serial_read()
         messages = self._decoder.feed(data) if data else []
         if messages:

@@ -37,6 +37,10 @@ class Log:
     def percent(self) -> int:
         return min(100, 100 * self._used // self._capacity)
 
+    @property
+    def empty(self) -> bool:
+        return not self._sizes
+
     def has_room(self, size: int) -> bool:
         return self._used + size <= self._capacity
 

@@ -4,6 +4,7 @@
 and nothing is sent again here: delivery rests on the host's acknowledgements and the log.
 """
 
+import binascii
 import errno
 import select
 import socket
@@ -49,12 +50,12 @@ def _string(text: "str | bytes") -> bytes:
     return struct.pack(">H", len(data)) + data
 
 
-def _packet(kind: int, body: bytes) -> bytes:
-    header, length = [kind], len(body)
+def _packet(kind: int, *parts: bytes) -> bytes:
+    header, length = [kind], sum(len(part) for part in parts)
     while length > 127:  # 2.2.3
         header.append(length & 127 | 128)
         length >>= 7
-    return bytes(header + [length]) + body
+    return b"".join((bytes(header + [length]),) + parts)
 
 
 class MqttLink:
@@ -78,8 +79,12 @@ class MqttLink:
 
     def publish(self, frame: bytes, assured: bool) -> None:
         if self.connected:
-            body = self._up + self._next_identifier() + frame if assured else self._up + frame
-            self.queue.put(_packet(_PUBLISH | _QOS_1 if assured else _PUBLISH, body))
+            identifier = self._next_identifier() if assured else b""
+            self.queue.put(_packet(_PUBLISH | _QOS_1 if assured else _PUBLISH, self._up, identifier, frame))
+            try:
+                self.queue.drain(self._stream.write)  # at once, so that a burst of frames does not pile up
+            except OSError:
+                pass  # `poll` meets it again, and hangs up
 
     def poll(self, now: int, may_wait: bool) -> "list[bytes]":
         """Move the connection on. Returns the payloads that have come."""
@@ -96,7 +101,7 @@ class MqttLink:
                 return []
             if self.connected and now - self._pinged_at >= _PING_MS:
                 self._pinged_at = now
-                self.queue.put(_packet(_PINGREQ, b""), always=True)
+                self.queue.put(_packet(_PINGREQ), always=True)
             self.queue.drain(self._stream.write)
             return self._receive(now)
         except (OSError, ValueError, IndexError, MemoryError) as error:
@@ -146,7 +151,9 @@ class MqttLink:
         if self._context is None:
             context = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
             context.verify_mode = tls.CERT_REQUIRED
-            context.load_verify_locations(self._broker.authority.encode())
+            for certificate in self._broker.authority.split("-----BEGIN CERTIFICATE-----")[1:]:
+                # MicroPython's TLS is built to read DER only.
+                context.load_verify_locations(binascii.a2b_base64(certificate.split("-----")[0]))
             self._context = context
         return self._context.wrap_socket(
             self._socket, server_hostname=self._broker.host, do_handshake_on_connect=False

@@ -24,7 +24,7 @@ class Outbox:
         self.log, self._links, self._meter, self._boot = log, links, meter, boot
         self.last_seq = 0
         self._fresh: list[tuple[int, bytes]] = []  # seq and packed record, sent once and not yet in flash
-        self._fresh_since = 0
+        self._fresh_since = self._fresh_bytes = 0
         self._failed = False  # the flash refused a write
         self._window: list[list[Any]] = []  # boot, seq, place after it, whether acknowledged
         self._next = 0  # in the window, to send
@@ -36,7 +36,7 @@ class Outbox:
 
     @property
     def full(self) -> bool:
-        return self._failed or not self.log.has_room(self._fresh_bytes() + _READING_MARGIN)
+        return self._failed or not self.log.has_room(self._fresh_bytes + _READING_MARGIN)
 
     def oldest(self) -> "list[int] | None":
         found = self.log.read(self.log.head)
@@ -52,9 +52,11 @@ class Outbox:
         record["seq"] = self.last_seq
         if not self._fresh:
             self._fresh_since = now
-        self._fresh.append((self.last_seq, packing.pack(record)))
+        packed = packing.pack(record)
+        self._fresh.append((self.last_seq, packed))
+        self._fresh_bytes += len(packed)
         self._links.send(protocol.encode(record))
-        if self._fresh_bytes() > _MOST_FRESH_BYTES:
+        if self._fresh_bytes > _MOST_FRESH_BYTES:
             self.flush(now)
         return True
 
@@ -63,7 +65,7 @@ class Outbox:
             kept = [entry for entry in self._fresh if not first <= entry[0] <= last]
             if self._fresh and (not kept or kept[0] is not self._fresh[0]):
                 self._fresh_since = now - _PATIENCE_MS // 2  # the host is keeping up; the rest are newer
-            self._fresh = kept
+            self._fresh, self._fresh_bytes = kept, sum(len(entry[1]) for entry in kept)
         for entry in self._window:
             if entry[0] == boot and first <= entry[1] <= last:
                 entry[3] = True
@@ -80,7 +82,7 @@ class Outbox:
         try:
             if self._fresh:
                 self.log.append([packed for _, packed in self._fresh])
-            self._fresh, self._failed = [], False
+            self._fresh, self._fresh_bytes, self._failed = [], 0, False
         except OSError:
             self._failed, self._fresh_since = True, now  # keep them in memory, and try again
 
@@ -89,6 +91,8 @@ class Outbox:
             self.flush(now)
         if self._next and now - self._sent_at >= _RESEND_MS:
             self._next = 0
+        if self.log.empty:
+            return
         for _ in range(4):  # then new readings and commands get their turn
             if not (self._next < _WINDOW and self._links.idle() and self._resend()):
                 break
@@ -114,6 +118,3 @@ class Outbox:
             self._window.append([boot, seq, place, False])
         self._next += 1
         return True
-
-    def _fresh_bytes(self) -> int:
-        return sum(len(packed) for _, packed in self._fresh)

@@ -5,7 +5,7 @@ import struct
 
 from micropython import const
 
-from slingram_shared.calibration import ORIENTATIONS
+from slingram_shared.channel import ORIENTATIONS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ _AS_JSON = const(1)
 _AS_READING = const(2)
 
 _NULL = -(2**31)
+_LARGEST = 2**31
 _NAME = "<BII"  # kind, boot, seq
 _FIELDS = (
     "uptime_ms",
@@ -42,7 +43,7 @@ def name(packed: bytes) -> "tuple[int, ...]":
 
 def pack(record: "dict[str, Any]") -> bytes:
     channels = record.get("channels")
-    if not channels or any(abs(number) >> 31 for channel in channels for number in channel[-3:]):
+    if not channels or not all(map(_fits, channels)):
         return struct.pack(_NAME, _AS_JSON, record["boot"], record["seq"]) + json.dumps(record).encode()
     line, gps = record["line"].encode(), record["gps"]
     numbers = _filled([record[field] for field in _FIELDS])
@@ -76,6 +77,10 @@ def unpack(packed: bytes) -> "dict[str, Any]":
         channel[0] = ORIENTATIONS[channel[0]]
         record["channels"].append(channel)
     return record
+
+
+def _fits(channel: "list[Any]") -> bool:
+    return abs(channel[-3]) + abs(channel[-2]) + channel[-1] < _LARGEST
 
 
 def _filled(numbers: "list[Any]") -> "list[Any]":

@@ -20,9 +20,9 @@ class Panel:
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder
         self._down_at: list[int | None] = [None] * 4
+        self._before = 0  # buttons that were down at the last turn
         self._held = 0  # buttons whose long press has been acted on
         self._waiting = False  # for a guide's reading
-        self._line_used = False
         self._notice_until = 0
         self.step = self.notice = ""
         self.channel = 0
@@ -31,8 +31,10 @@ class Panel:
     def poll(self, buttons: int, now: int) -> None:
         try:
             self._follow(now)
-            for button, since in enumerate(self._down_at):
-                self._watch(button, buttons >> button & 1, since, now)
+            before, self._before = self._before, buttons
+            if buttons or before:
+                for button, since in enumerate(self._down_at):
+                    self._watch(button, buttons >> button & 1, since, now)
         except Refused:
             self._notify("NOT POSSIBLE NOW", now)
         except OSError:
@@ -66,10 +68,9 @@ class Panel:
             self._go_to("lower")
         elif recorder.recording:
             recorder.stop()
-            self._line_used = True
         else:
             line = recorder.place["line"]
-            if self._line_used and line.isdigit() and len(line) < 9:
+            if recorder.line_used and line.isdigit() and len(line) < 9:
                 recorder.move(
                     {
                         "line": str(int(line) + 1),

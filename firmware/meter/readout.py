@@ -21,12 +21,16 @@ _FAULTS = (
 def warning(recorder: Recorder, links: Links) -> str:
     """The most pressing thing wrong with the meter."""
     flags = recorder.latest["flags"] if recorder.latest else 0
-    found = ["LOG FULL"] if recorder.outbox.full else []
-    found += [text for flag, text in _FAULTS if flags & flag]
-    found.append("LOW BATTERY" if recorder.battery_low else "")
-    found.append("LOG DAMAGED" if recorder.outbox.log.damaged else "")
-    found += [recorder.store.warning, links.mqtt.problem if links.mqtt else ""]
-    return ([text for text in found if text] + [""])[0]
+    if recorder.outbox.full:
+        return "LOG FULL"
+    for flag, text in _FAULTS:
+        if flags & flag:
+            return text
+    if recorder.battery_low:
+        return "LOW BATTERY"
+    if recorder.outbox.log.damaged:
+        return "LOG DAMAGED"
+    return recorder.store.warning or (links.mqtt.problem if links.mqtt else "")
 
 
 def draw(screen: Screen, recorder: Recorder, panel: Panel, links: Links) -> None:
@@ -51,7 +55,9 @@ def draw(screen: Screen, recorder: Recorder, panel: Panel, links: Links) -> None
         alert = "RAISE HIGH, MARK" if panel.step == "zero" else "AT %s, MARK" % height
     alert = panel.notice if panel.notice and not (recorder.task or panel.step) else alert
     place = recorder.place
-    line = "".join(letter if ord(letter) < 127 else "?" for letter in place["line"][:5])
+    line = place["line"][:5]
+    if max(line.encode() or b" ") > 126:  # the font is ASCII
+        line = "".join(letter if ord(letter) < 127 else "?" for letter in line)
     progress = _spread("L%s #%d" % (line, place["station"]), "REC" if recorder.recording else "STOP")
     # A warning that lasts takes turns with the line that it hides.
     if alert and not (recorder.task or panel.step or panel.notice) and recorder.clock.now % 3000 >= 2000:

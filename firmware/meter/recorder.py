@@ -8,15 +8,17 @@ from meter.outbox import Outbox
 from meter.sampler import FIRST_BLOCK
 from meter.store import Store
 from slingram_shared import protocol
-from slingram_shared.calibration import Calibration, ChannelCalibration
+from slingram_shared.channel import ChannelCalibration
 from slingram_shared.messages import INPHASE_PPB, QUADRATURE_PPB
 from slingram_shared.settings import Settings
+from slingram_shared.wire_set import WireSet
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
+_REMEMBERED = ("line", "station", "x_mm", "y_mm")
 _UNFIT_FOR_ZERO = protocol.CLIPPED | protocol.SPIKED | protocol.NO_REFERENCE
 
 
@@ -35,7 +37,10 @@ class Recorder:
         self.averager = Averager(settings)
         self.gps = Gps()
         self.place: dict[str, Any] = {"station": 1, "height_mm": settings.height_mm, "x_mm": 0, "y_mm": 0}
-        self.place["line"] = store.state.get("line", "1")
+        self.place["line"] = "1"
+        for name in _REMEMBERED:
+            self.place[name] = store.state.get(name, self.place[name])
+        self.line_used = store.state.get("line_used", False)  # whether a recording has ended on it
         self.step_mm = settings.step_mm
         self.battery_mv: int | None = None
         self.temperature_mc: int | None = None
@@ -78,15 +83,20 @@ class Recorder:
             self.recording = False
             self._event("stop")
             self.outbox.flush(self.clock.now)  # the power switch may be next
+            self.line_used = True
+            self._remember_place()
 
     def move(self, changes: "dict[str, Any]") -> None:
-        if changes.get("line", self.place["line"]) != self.place["line"]:
-            self.store.remember(line=changes["line"])
+        new_line = changes.get("line", self.place["line"]) != self.place["line"]
+        if new_line:
             self._event("line")
         if changes.get("height_mm", self.place["height_mm"]) != self.place["height_mm"]:
             self._begin_afresh()
         for name in self.place:
             self.place[name] = changes.get(name, self.place[name])
+        if new_line:
+            self.line_used = False
+            self._remember_place()
 
     def roll(self) -> None:
         """The boom has been turned a quarter about its axis, which swaps HCP and VCP."""
@@ -107,7 +117,7 @@ class Recorder:
         self.task, self.outcome = task, ""
         self._begin_afresh()
 
-    def calibrate(self, calibration: Calibration) -> None:
+    def calibrate(self, calibration: WireSet) -> None:
         self.store.calibrate(calibration)
         self._announce()
 
@@ -131,6 +141,8 @@ class Recorder:
             if task != "stay":  # also when it was not kept: the operator has walked on
                 self.place["station"] = (self.place["station"] + 1) % 2**31
                 self.place["x_mm"] += self.step_mm
+            if task == "mark":
+                self._remember_place()
             if kept:
                 return
             self.unlogged += 1
@@ -144,7 +156,7 @@ class Recorder:
         if reading["flags"] & _UNFIT_FOR_ZERO:
             return
         try:
-            correction = [
+            correction = (
                 ChannelCalibration(
                     row[0],
                     row[1] / 1000,
@@ -153,11 +165,17 @@ class Recorder:
                     quadrature_ppm=row[QUADRATURE_PPB] / 1000,
                 )
                 for row in reading["channels"]
-            ]
-            self.calibrate(self.store.calibration.then(Calibration(correction, name="in-air zero")))
+            )
+            self.calibrate(self.store.calibration.then(correction, "in-air zero"))
             self.outcome = "ZEROED"
         except (OSError, ValueError):
             pass  # the old set stays in use, and the display says so
+
+    def _remember_place(self) -> None:
+        try:
+            self.store.remember(line_used=self.line_used, **{name: self.place[name] for name in _REMEMBERED})
+        except OSError:
+            pass  # the log shows that the flash has failed; after a restart the numbers would only repeat
 
     def _begin_afresh(self) -> None:
         self._not_before = self.clock.blocks
@@ -172,7 +190,7 @@ class Recorder:
         calibration = self.store.calibration
         if self._announced != calibration.id:
             record = self.stamp("calibration")
-            record["set"] = calibration.to_wire()
+            record["set"] = calibration.wire
             if not self.outbox.post(record, self.clock.now):
                 return False
             self._announced = calibration.id

@@ -48,11 +48,9 @@ class Sampler:
         self._words = plan.samples >> 1
         self._stack = bytearray(2 * plan.samples)
         self._last = bytearray(2 * plan.samples)
-        self._table = zeros("H", 2 * plan.turns)
-        for turn in range(plan.turns):
-            angle = 2 * math.pi * turn / plan.turns
-            self._table[2 * turn] = kernels.ONE + round(kernels.ONE * math.cos(angle))
-            self._table[2 * turn + 1] = kernels.ONE + round(kernels.ONE * math.sin(angle))
+        self._table = zeros("H", plan.turns * 5 // 4)
+        for turn in range(len(self._table)):
+            self._table[turn] = kernels.ONE + round(kernels.ONE * math.sin(2 * math.pi * turn / plan.turns))
         self._job = zeros("i", kernels.JOB_SIZE)
         self._job[kernels.SAMPLES] = plan.samples
         self._job[kernels.INPUTS] = plan.inputs

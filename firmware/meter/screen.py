@@ -20,7 +20,8 @@ _SEGMENTS = (
     (0, 0, 3, 14),
     (0, 11, 14, 3),
 )
-_CHARACTERS = "0123456789-"
+_POINT = const(0x2E)
+_CHARACTERS = tuple(b"0123456789-")
 _LIT = b"\x3f\x06\x5b\x4f\x66\x6d\x7d\x07\x7f\x6f\x40"
 
 
@@ -29,18 +30,23 @@ class Screen:
 
     def __init__(self) -> None:
         self.pixels = bytearray(WIDTH * HEIGHT // 8)
-        self.text: list[str] = []
+        self._drawn: tuple[str, str, str, list[str]] = "", "", "", []
         self._canvas = framebuf.FrameBuffer(self.pixels, WIDTH, HEIGHT, framebuf.MONO_VLSB)
+
+    @property
+    def text(self) -> "list[str]":
+        title, number, unit, lines = self._drawn
+        return [line[:16] for line in [title, number + " " + unit] + lines]
 
     def draw(self, title: str, number: str, unit: str, lines: "list[str]", alert: bool) -> None:
         """With `alert`, the middle line is dark on light."""
         canvas = self._canvas
-        self.text = [title[:16], number + " " + unit] + [line[:16] for line in lines]
+        self._drawn = title, number, unit, lines
         canvas.fill(0)
         canvas.text(title, 0, 0, 1)
         left = _UNIT_LEFT
-        for character in reversed(number):
-            if character == ".":
+        for character in reversed(number.encode()):
+            if character == _POINT:
                 left -= 6
                 canvas.rect(left, _DIGIT_TOP + 23, 3, 3, 1, True)
                 continue

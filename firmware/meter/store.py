@@ -5,7 +5,7 @@ import os
 
 from micropython import const
 
-from slingram_shared.calibration import Calibration
+from slingram_shared.wire_set import WireSet, wire_form
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,14 +15,14 @@ _VERSION = const(1)
 
 
 class Store:
-    """`state` has the boot's number, the line and how the boom is turned. `warning` is for the operator."""
+    """`state` has the boot's number, the place and how the boom is turned. `warning` is for the operator."""
 
     def __init__(self, folder: str) -> None:
         self._folder = folder
         self.warning = ""
-        self.calibration = Calibration(raw=True, revision=0)
+        self.calibration = WireSet(wire_form([], "", True, 0))
         try:
-            self.calibration = Calibration.from_wire(self._read("calibration.json"))
+            self.calibration = WireSet(self._read("calibration.json"))
         except OSError:
             pass  # never calibrated
         except ValueError:
@@ -40,9 +40,9 @@ class Store:
             self.state.update(changes)
             self._write("state.json", self.state)
 
-    def calibrate(self, calibration: Calibration) -> None:
+    def calibrate(self, calibration: WireSet) -> None:
         """The set comes into use only once it is safe in flash."""
-        self._write("calibration.json", calibration.to_wire())
+        self._write("calibration.json", calibration.wire)
         self.calibration, self.warning = calibration, ""
 
     def _read(self, name: str) -> "Any":

@@ -6,6 +6,7 @@ MU0 = 4e-7 * math.pi  # H/m
 
 # At this induction number a half-space under HCP coils on the ground reads about 10% too low.
 INDUCTION_LIMIT = 0.1
+_LIMIT_PPM = 0.5e6 * INDUCTION_LIMIT**2
 
 _BLIND = 0.05  # a pair with less than this share of the full magnetic response cannot measure it
 
@@ -30,7 +31,7 @@ def holds(inphase_ppm: float, quadrature_ppm: float) -> bool:
 
     Over very conductive ground the quadrature falls back through zero, so the in-phase counts too.
     """
-    return induction_number(max(abs(inphase_ppm), abs(quadrature_ppm))) <= INDUCTION_LIMIT
+    return abs(inphase_ppm) <= _LIMIT_PPM and abs(quadrature_ppm) <= _LIMIT_PPM
 
 
 def susceptibility(inphase_ppm: float, orientation: str, spacing: float, height: float) -> "float | None":

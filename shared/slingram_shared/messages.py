@@ -1,6 +1,9 @@
 """What each message of the protocol holds. Fields that are not named here pass, so that it can grow."""
 
-from slingram_shared.calibration import ORIENTATIONS, Calibration, CalibrationError
+import sys
+
+from slingram_shared.channel import ORIENTATIONS, CalibrationError
+from slingram_shared.wire_set import WireSet
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,7 +24,7 @@ _NAME_CHARACTERS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ01234567
 
 def is_name(value: "Any") -> bool:
     """Whether `value` can name a meter or a command: such a name is safe in a topic and a file name."""
-    return isinstance(value, str) and 0 < len(value) <= 32 and all(c in _NAME_CHARACTERS for c in value)
+    return isinstance(value, str) and 0 < len(value) <= 32 and not value.strip(_NAME_CHARACTERS)
 
 
 def _whole(low: int, high: int) -> "Check":
@@ -66,7 +69,7 @@ def _orientation(value: "Any") -> bool:
 
 def _calibration(value: "Any") -> bool:
     try:
-        return _text(60)(Calibration.from_wire(value).name)
+        return _text(60)(WireSet(value).wire["name"])
     except CalibrationError:
         return False
 
@@ -82,61 +85,70 @@ _LONG = _whole(-(2**53), 2**53)
 _TIME = _whole(0, 2**43)  # ms, to the year 2248
 _HEIGHT = _whole(0, 1_000_000)
 _LINE = _text(32)
-_GEOMETRY = (_orientation, _POSITIVE, _POSITIVE)
-_GPS = _row(
-    _whole(-900_000_000, 900_000_000),
-    _whole(-1_800_000_000, 1_800_000_000),
-    _optional(_SIGNED),
-    _COUNT,
-    _COUNT,
-    _COUNT,
-)
-
-_STAMP = {"meter": is_name, "boot": _COUNT, "uptime_ms": _TIME, "time_ms": _optional(_TIME)}
 _PLACE = {"line": _LINE, "station": _COUNT, "height_mm": _HEIGHT, "x_mm": _LONG, "y_mm": _LONG}
-_HEALTH = {
-    "gps": _optional(_GPS),
-    "battery_mv": _optional(_whole(0, 65_000)),
-    "temperature_mc": _optional(_whole(-300_000, 300_000)),
-    "calibration": is_name,
-}
-_MEASURED = {
-    "flags": _COUNT,
-    "blocks": _COUNT,
-    "rejected": _COUNT,
-    "channels": _channels(
-        _row(*(_GEOMETRY + (_POSITIVE,) + (_SIGNED,) * 4 + (_LONG, _LONG, _whole(0, 2**53))))
-    ),
-}
-_NUMBERED = {"seq": _POSITIVE}
-_STATE = {
-    "firmware": _text(32),
-    "board": _text(32),
-    "channels": _channels(_row(*_GEOMETRY)),
-    "reading_ms": _POSITIVE,
-    "step_mm": _SIGNED,
-    "recording": _boolean,
-    "last_seq": _COUNT,
-    "oldest": _optional(_row(_COUNT, _POSITIVE)),
-    "log_percent": _whole(0, 100),
-    "log_full": _boolean,
-    "unlogged": _COUNT,
-    "bad_frames": _COUNT,
-    "heap_free": _COUNT,
-    "warning": _text(200),
-}
+
+
+def _from_meters() -> "dict[str, tuple[dict[str, Check], ...]]":
+    geometry = (_orientation, _POSITIVE, _POSITIVE)
+    gps = _row(
+        _whole(-900_000_000, 900_000_000),
+        _whole(-1_800_000_000, 1_800_000_000),
+        _optional(_SIGNED),
+        _COUNT,
+        _COUNT,
+        _COUNT,
+    )
+
+    stamp = {"meter": is_name, "boot": _COUNT, "uptime_ms": _TIME, "time_ms": _optional(_TIME)}
+    health = {
+        "gps": _optional(gps),
+        "battery_mv": _optional(_whole(0, 65_000)),
+        "temperature_mc": _optional(_whole(-300_000, 300_000)),
+        "calibration": is_name,
+    }
+    measured = {
+        "flags": _COUNT,
+        "blocks": _COUNT,
+        "rejected": _COUNT,
+        "channels": _channels(
+            _row(*(geometry + (_POSITIVE,) + (_SIGNED,) * 4 + (_LONG, _LONG, _whole(0, 2**53))))
+        ),
+    }
+    numbered = {"seq": _POSITIVE}
+    state = {
+        "firmware": _text(32),
+        "board": _text(32),
+        "channels": _channels(_row(*geometry)),
+        "reading_ms": _POSITIVE,
+        "step_mm": _SIGNED,
+        "recording": _boolean,
+        "last_seq": _COUNT,
+        "oldest": _optional(_row(_COUNT, _POSITIVE)),
+        "log_percent": _whole(0, 100),
+        "log_full": _boolean,
+        "unlogged": _COUNT,
+        "bad_frames": _COUNT,
+        "heap_free": _COUNT,
+        "warning": _text(200),
+    }
+
+    return {
+        "reading": (stamp, numbered, _PLACE, health, measured),
+        "live": (stamp, _PLACE, health, measured),
+        "calibration": (stamp, numbered, {"set": _calibration}),
+        "event": (stamp, numbered, {"name": is_name, "line": _LINE}),
+        "status": (stamp, _PLACE, health, state),
+        "presence": ({"meter": is_name, "online": _boolean},),
+        "reply": ({"meter": is_name, "id": is_name, "error": _optional(_text(200)), "result": _dictionary},),
+    }
+
 
 _FIELDS: "dict[str, tuple[dict[str, Check], ...]]" = {
-    "reading": (_STAMP, _NUMBERED, _PLACE, _HEALTH, _MEASURED),
-    "live": (_STAMP, _PLACE, _HEALTH, _MEASURED),
-    "calibration": (_STAMP, _NUMBERED, {"set": _calibration}),
-    "event": (_STAMP, _NUMBERED, {"name": is_name, "line": _LINE}),
-    "status": (_STAMP, _PLACE, _HEALTH, _STATE),
-    "presence": ({"meter": is_name, "online": _boolean},),
-    "reply": ({"meter": is_name, "id": is_name, "error": _optional(_text(200)), "result": _dictionary},),
     "ack": ({"meter": is_name, "boot": _COUNT, "first": _POSITIVE, "last": _POSITIVE},),
     "command": ({"id": is_name, "name": is_name, "arguments": _dictionary},),
 }
+if sys.implementation.name != "micropython":  # a meter ignores these types, and needs the memory
+    _FIELDS.update(_from_meters())
 
 _COMMANDS: "dict[str, dict[str, Check]]" = {
     "status": {},

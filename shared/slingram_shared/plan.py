@@ -48,7 +48,7 @@ class Plan:
         ticks = clock // base
         fastest = max(-(-clock // highest_rate), -(-ticks // MAX_SAMPLES))
         for divider in range(fastest, 2 * fastest):
-            if ticks % (2 * self.inputs * divider) == 0:  # an even number of turns in a block
+            if ticks % (4 * self.inputs * divider) == 0:  # the turns of a block make four equal quarters
                 self.divider = divider  # clock ticks between samples
                 self.samples = ticks // divider  # in a block, all inputs together
                 self.turns = self.samples // self.inputs  # samples of each input

@@ -42,6 +42,7 @@ FLAG_NAMES = (
 )
 
 _MAGIC = b"SLG"
+_START = ("SLG%d " % VERSION).encode()
 _JSON_OPTIONS: "dict[str, Any]" = {"separators": (",", ":")}
 if sys.implementation.name != "micropython":  # which cannot read escaped surrogate pairs
     _JSON_OPTIONS["ensure_ascii"] = False
@@ -55,16 +56,16 @@ class FrameError(ValueError):
         self.kind = kind
 
 
-def _checksum(data: bytes) -> bytes:
-    return ("%08x" % (binascii.crc32(data) & 0xFFFFFFFF)).encode()
+def _checksum(data: "bytes | memoryview", so_far: int = 0) -> bytes:
+    return (" %08x" % (binascii.crc32(data, so_far) & 0xFFFFFFFF)).encode()
 
 
 def encode(message: "dict[str, Any]") -> bytes:
     """One frame, with its line end."""
-    body = ("SLG%d %s" % (VERSION, json.dumps(message, **_JSON_OPTIONS))).encode()
-    if len(body) + 10 > MAX_FRAME:
+    body = json.dumps(message, **_JSON_OPTIONS).encode()
+    if len(_START) + len(body) + 10 > MAX_FRAME:
         raise FrameError("oversized", "a frame holds at most %d bytes" % MAX_FRAME)
-    return body + b" " + _checksum(body) + b"\n"
+    return b"".join((_START, body, _checksum(body, binascii.crc32(_START)), b"\n"))
 
 
 def decode(frame: bytes) -> "dict[str, Any]":
@@ -75,13 +76,13 @@ def decode(frame: bytes) -> "dict[str, Any]":
     space = frame.find(b" ")
     if not (frame.startswith(_MAGIC) and 3 < space < 8 and frame[3:space].isdigit()):
         raise FrameError("garbage", "not a frame")
-    if frame[-9:] != b" " + _checksum(frame[:-9]):
+    if frame[-9:] != _checksum(memoryview(frame)[:-9]):
         raise FrameError("checksum", "a frame does not match its checksum")
     version = int(frame[3:space].decode())
     if version != VERSION:
         raise FrameError("version", "protocol version %d; this release speaks %d" % (version, VERSION))
     try:
-        message = json.loads(frame[space + 1 : -9].decode())
+        message = json.loads(str(memoryview(frame)[space + 1 : -9], "utf-8"))
     except (ValueError, RuntimeError):  # the second is nesting too deep
         message = None
     cause = problem(message)
@@ -121,7 +122,7 @@ class Decoder:
             return decode(line)
         except FrameError as error:
             self._count(error)
-        start = line.rfind(("SLG%d {" % VERSION).encode())
+        start = line.rfind(_START + b"{")
         if start > 0:  # a whole frame may follow noise, or the stump that a pulled cable left
             try:
                 return decode(line[start:])

@@ -1,6 +1,6 @@
 """What a meter is built from and how it starts: the contents of `meter.json`. See docs/firmware.md."""
 
-from slingram_shared.calibration import ORIENTATIONS
+from slingram_shared.channel import ORIENTATIONS
 from slingram_shared.messages import MAX_CHANNELS, is_name
 from slingram_shared.plan import MAX_TONES, Plan
 

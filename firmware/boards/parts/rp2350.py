@@ -156,7 +156,8 @@ class Converter:
         while not registers[_ADC_FCS] & _FCS_EMPTY:
             registers[_ADC_FIFO]
         registers[_ADC_FCS] = _FCS_EN | _FCS_DREQ_EN | _FCS_THRESH_1 | _FCS_OVER | _FCS_UNDER
-        # The period is 1 + INT. At full speed a start could find the last conversion unfinished: 0 is back to back.
+        # The period is 1 + INT. At full speed a start could come before the last conversion ends, so there
+        # the divider is off, and conversions run back to back.
         registers[_ADC_DIV] = 0 if plan.divider == _CONVERSION else plan.divider - 1 << _DIV_INT_SHIFT
         self._loop = _Loop(self._ring, _BUFFERS * plan.samples, _ADC_FIFO, _DREQ_ADC, receive=True)
         self._sampler, self._running, self._ticks = sampler, True, time.ticks_ms()

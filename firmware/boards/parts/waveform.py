@@ -37,9 +37,14 @@ class Waveform:
         self.words[step // self.per_word] |= 1 << 2 * (step % self.per_word) + pin
 
     def _square(self, harmonic: int, pin: int) -> None:
+        """A step that an edge falls in carries its error on, or the coil would get direct current."""
+        period, width, owed = 2 * self._steps, 2 * harmonic, 0
         for step in range(self._steps):
-            if 2 * (harmonic * step % self._steps) < self._steps:
+            start = width * step % period
+            owed += max(0, min(width, self._steps - start)) + max(0, start + width - period)  # time high
+            if 2 * owed >= width:
                 self._raise(step, pin)
+                owed -= width
 
     def _modulate(self, harmonics: "list[int]") -> None:
         """Equal tones by first-order sigma-delta. The coil's inductance smooths away what that adds."""

@@ -2,7 +2,9 @@
 
 from slingram.rig.client import Client
 from slingram.rig.front_end import FrontEnd
+from slingram.rig.mqtt_link import MqttLink
 from slingram.rig.rig import Rig
 from slingram.rig.walking import walk
+from slingram.service.serial_link import SerialLink
 
-__all__ = ["Client", "FrontEnd", "Rig", "walk"]
+__all__ = ["Client", "FrontEnd", "MqttLink", "Rig", "SerialLink", "walk"]

@@ -10,11 +10,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import slingram_shared
 from slingram.errors import InputError
-from slingram.rig.interpreter import SHARED, firmware_folder
 from slingram_shared.settings import Settings
 
 ARCHITECTURE = "armv7emsp"  # the RP2350's Cortex-M33
+SHARED = Path(slingram_shared.__file__).parent
 PACKAGES = ("meter", "boards", "slingram_shared")
 
 _PICO_RECEIVERS = 2  # its header has three analogue inputs, and one is the reference
@@ -25,6 +26,8 @@ _CLEAR = f"""
 import os, sys
 if sys.implementation._mpy & 0xFF != 6:
     raise SystemError("this needs MicroPython 1.25 or later, with version 6 of the .mpy format")
+if "RP2350" in sys.implementation._machine:  # a firmware that crashed has left the watchdog running
+    __import__("machine").mem32[0x400DB000] = 1 << 30
 def clear(path):
     if os.stat(path)[0] & 0x4000:
         for name in os.listdir(path):
@@ -37,36 +40,50 @@ for name in ("main.py",) + {PACKAGES!r}:
 """
 
 
-def cross_compile(source: Path, target: Path, name: str, architecture: str = ARCHITECTURE) -> None:
+def firmware_folder() -> Path:
+    """The firmware's sources: the checkout's if this is one, or else the wheel's."""
+    checkout = Path(__file__).resolve().parents[3] / "firmware"
+    return checkout if (checkout / "meter").is_dir() else SHARED.parent / "slingram_firmware"
+
+
+def cross_compile(source: Path, target: Path, name: str) -> None:
     """`name` is what tracebacks call the file."""
     import mpy_cross
 
-    options = [f"-march={architecture}", "-s", name, "-o", str(target), str(source)]
+    options = [f"-march={ARCHITECTURE}", "-s", name, "-o", str(target), str(source)]
     process = mpy_cross.run(*options, stderr=subprocess.PIPE, text=True)
     complaint = process.communicate()[1]
     if process.returncode:
         raise InputError(f"mpy-cross refused it: {complaint.strip()}", source)
 
 
-def build(entries: Mapping[str, Any], folder: Path, architecture: str = ARCHITECTURE) -> list[Path]:
-    """Fill an empty folder with all that a board needs, for checked settings. Returns the files."""
-    settings, firmware = Settings(dict(entries)), firmware_folder()
+def compile_packages(board: str, folder: Path) -> None:
+    """All of the firmware but its settings."""
+    firmware = firmware_folder()
     boards = sorted(path.stem for path in (firmware / "boards").glob("[a-z]*.py"))
-    if settings.board not in boards:
-        raise InputError(f"there is no board {settings.board}; choose one of {', '.join(boards)}")
-    if settings.board == "pico2w" and len(settings.receivers) > _PICO_RECEIVERS:
-        raise InputError(f"a Pico 2 W has analogue inputs for {_PICO_RECEIVERS} receivers")
+    if board not in boards:
+        raise InputError(f"there is no board {board}; choose one of {', '.join(boards)}")
     sources = {
         "meter": list((firmware / "meter").glob("*.py")),
-        "boards": [firmware / "boards" / f"{name}.py" for name in ("__init__", settings.board)],
-        "boards/parts": [] if settings.board == "rig" else list((firmware / "boards/parts").glob("*.py")),
+        "boards": [firmware / "boards" / f"{name}.py" for name in ("__init__", board)],
+        "boards/parts": [] if board == "rig" else list((firmware / "boards/parts").glob("*.py")),
         "slingram_shared": list(SHARED.glob("*.py")),
     }
     for package, files in sources.items():
         (folder / package).mkdir(parents=True)
         for file in files:
-            cross_compile(file, folder / package / f"{file.stem}.mpy", f"{package}/{file.name}", architecture)
+            cross_compile(file, folder / package / f"{file.stem}.mpy", f"{package}/{file.name}")
     shutil.copyfile(firmware / "main.py", folder / "main.py")
+
+
+def build(entries: Mapping[str, Any], folder: Path) -> list[Path]:
+    """Fill an empty folder with all that a board needs, for checked settings. Returns the files."""
+    settings = Settings(dict(entries))
+    if settings.board == "pico2w" and len(settings.receivers) > _PICO_RECEIVERS:
+        raise InputError(f"a Pico 2 W has analogue inputs for {_PICO_RECEIVERS} receivers")
+    if settings.board == "pico2w" and settings.broker and not settings.wifi_name:
+        raise InputError("mqtt needs a network: set wifi_name and wifi_password")
+    compile_packages(settings.board, folder)
     text = json.dumps({**entries, "built": int(time.time())}, ensure_ascii=False)
     (folder / "meter.json").write_text(text, encoding="utf-8")
     return sorted(path for path in folder.rglob("*") if path.is_file())

@@ -30,17 +30,17 @@ class Cable:
         self._meter: socket.socket | None = None
         self._terminal: tuple[int, int] | None = None
         self._up, self._down = bytearray(), bytearray()
-        self._plugged, self._closed = True, False
+        self.plugged, self._closed = True, False
         self._thread = threading.Thread(target=self._relay, name="rig cable", daemon=True)
         self._thread.start()
 
     def pull(self) -> None:
         """The device vanishes, with whatever was on its way."""
-        self._plugged = False
+        self.plugged = False
         self._settle()
 
     def plug(self) -> None:
-        self._plugged = True
+        self.plugged = True
         self._settle()
 
     def attach(self, meter: socket.socket | None) -> None:
@@ -96,7 +96,7 @@ class Cable:
         import tty  # which Windows lacks
 
         with self._lock:
-            wanted = self._plugged and self._meter is not None
+            wanted = self.plugged and self._meter is not None
             if wanted and self._terminal is None:
                 self._terminal = os.openpty()
                 tty.setraw(self._terminal[1])

@@ -98,3 +98,12 @@ class Client:
         """The meter's state as it is now."""
         self.command("status")
         return self.wait("status")
+
+    def drain(self) -> Message:
+        """Receive until the meter holds no record, and return that status. Records must be acknowledged."""
+        deadline = time.monotonic() + self.timeout
+        while (status := self.status())["oldest"]:
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"the meter still holds records after {self.timeout:g} s")
+            self.poll()
+        return status

@@ -19,4 +19,4 @@ def sentences(latitude: float, longitude: float, unix_seconds: float) -> str:
 
 def _angle(degrees: float, width: int, hemispheres: str) -> str:
     whole, millionths = divmod(round(abs(degrees) * 60e6), 60_000_000)
-    return f"{whole:0{width}d}{millionths / 1e6:09.6f},{hemispheres[degrees < 0]}"
+    return f"{whole:0{width}d}{millionths / 1e6:09.6f},{hemispheres[bool(degrees < 0)]}"

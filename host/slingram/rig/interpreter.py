@@ -7,6 +7,8 @@ import socket
 import struct
 import subprocess
 import sys
+import tempfile
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -14,23 +16,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-import slingram_shared
 from slingram.errors import InputError
+from slingram.rig.building import compile_packages, firmware_folder
+from slingram.rig.plain_kernels import without_viper
 
 HEAP = "200K"
-SHARED = Path(slingram_shared.__file__).parent
+SCREEN_BYTES = 1024
 
+_FLASH_BYTES = 2560 * 1024  # the file system of a Pico 2 W
 _PATIENCE_SECONDS = 60
 
 
 class PowerLost(Exception):
     """The firmware's process has ended."""
-
-
-def firmware_folder() -> Path:
-    """The firmware's sources: the checkout's if this is one, or else the wheel's."""
-    checkout = Path(__file__).resolve().parents[3] / "firmware"
-    return checkout if (checkout / "meter").is_dir() else SHARED.parent / "slingram_firmware"
 
 
 def micropython() -> list[str]:
@@ -48,11 +46,64 @@ def micropython() -> list[str]:
     )
 
 
+@cache
+def has_viper() -> bool:
+    """Whether this MicroPython can emit machine code for this processor."""
+    probe = [*micropython(), "-c", "@micropython.viper\ndef f(): pass\nf()\nprint('yes')"]
+    return (
+        subprocess.run(probe, stdin=subprocess.DEVNULL, capture_output=True, check=False).stdout.strip()
+        == b"yes"
+    )
+
+
+@cache
+def compiled_firmware(viper: bool) -> tempfile.TemporaryDirectory[str]:
+    """Compiled as for a board, once in each process. Only the kernels stay source, for this processor."""
+    folder = tempfile.TemporaryDirectory(prefix="slingram-firmware-")
+    compile_packages("rig", Path(folder.name))
+    kernels = (firmware_folder() / "meter/kernels.py").read_text(encoding="utf-8")
+    Path(folder.name, "meter/kernels.mpy").unlink()
+    Path(folder.name, "meter/kernels.py").write_text(
+        kernels if viper else without_viper(kernels), encoding="utf-8"
+    )
+    return folder
+
+
+class Home:
+    """The folder with a simulated meter's settings and flash. One rig at a time may have it."""
+
+    def __init__(self, folder: Path, entries: dict[str, Any]) -> None:
+        import fcntl  # which Windows lacks
+
+        self.folder = folder.resolve()
+        flash = folder / "flash.bin"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            if not flash.exists():
+                if any(folder.iterdir()):
+                    raise InputError(
+                        "holds other files; name a new folder, or one that a rig has used", folder
+                    )
+                flash.write_bytes(b"\xff" * _FLASH_BYTES)
+            self._lock = flash.open("rb")
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            (folder / "meter.json").write_text(json.dumps(entries, ensure_ascii=False), encoding="utf-8")
+        except BlockingIOError:
+            self.release()
+            raise InputError("is in use by another rig", folder) from None
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror}", folder) from None
+
+    def release(self) -> None:
+        self._lock.close()
+
+
 class Interpreter:
     """One life of the meter, from power on to power off. `serial` is the far end of its serial line."""
 
     def __init__(self, folder: Path, inputs: dict[str, Any]) -> None:
-        command = [*micropython(), "-X", f"heapsize={HEAP}", str(firmware_folder() / "main.py")]
+        firmware, inputs = compiled_firmware(has_viper()).name, inputs | {"viper": has_viper()}
+        command = [*micropython(), "-X", f"heapsize={HEAP}", os.path.join(firmware, "main.py")]
         self._output = folder / "console.txt"
         self._bench, bench = socket.socketpair()
         self.serial, serial = socket.socketpair()
@@ -64,7 +115,7 @@ class Interpreter:
             self._process = subprocess.Popen(
                 [*command, str(bench.fileno()), str(serial.fileno()), "flash.bin", json.dumps(inputs)],
                 cwd=folder,
-                env=os.environ | {"MICROPYPATH": str(SHARED.parent)},
+                env=os.environ | {"MICROPYPATH": firmware},
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -77,7 +128,8 @@ class Interpreter:
         text = json.dumps(changes | {"answer": answer}).encode()
         self._send(struct.pack("<BI", 0, len(text)) + text)
         try:
-            return json.loads(self._answers.readline())
+            reply = json.loads(self._answers.readline())
+            return reply | {"pixels": self._answers.read(SCREEN_BYTES)} if answer == "screen" else reply
         except TimeoutError:
             raise RuntimeError(f"the firmware has not answered for {_PATIENCE_SECONDS} s") from None
         except (ConnectionError, ValueError):

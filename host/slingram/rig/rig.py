@@ -1,10 +1,9 @@
 """`Rig`: a meter on the bench. The firmware inside it sees only samples, buttons, sensors and links."""
 
-import json
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,13 +18,12 @@ from slingram.rig.cable import Cable
 from slingram.rig.client import Client
 from slingram.rig.front_end import Converter, FrontEnd, digits
 from slingram.rig.ground import Ground, response
-from slingram.rig.interpreter import Interpreter, PowerLost, micropython
+from slingram.rig.interpreter import SCREEN_BYTES, Home, Interpreter, PowerLost, micropython
 from slingram.rig.settings import checked, with_broker
 from slingram_shared import protocol
 from slingram_shared.calibration import Calibration
 
 BUTTONS = ("record", "mark", "guide", "view")
-FLASH_BYTES = 2560 * 1024  # the file system of a Pico 2 W
 
 
 @dataclass(frozen=True)
@@ -40,6 +38,7 @@ class Rig:
     """Starts the firmware at once; use it in a `with` block. See docs/rig.md.
 
     `ground`, `faults`, `front_end` and `gps` (latitude and longitude, or None) may be set at any time.
+    `listener` is called, on any thread, with each message as it leaves the meter's serial port.
     Without `realtime`, samples flow only in `run`. With `follow`, the coils are wherever the meter says.
     """
 
@@ -61,8 +60,10 @@ class Rig:
         self.ground, self.faults, self.front_end = ground, faults, front_end or FrontEnd()
         self.gps: tuple[float, float] | None = None
         self._marked = (0, 0)  # boot and seq of the newest marked reading
+        self.name = self.settings.name or "rig"
+        self.listener: Callable[[dict[str, Any]], object] = bool
         self._follow = follow
-        self._place = (0.0, 0.0, self.settings.height_mm / 1000)
+        self.place = (0.0, 0.0, self.settings.height_mm / 1000)
         self._pairs = [(turn, spacing / 1000) for turn, spacing, _ in self.settings.receivers]
         self._said: dict[str, Any] = {}  # what the meter last said of its place
         self._inputs = {"battery_mv": 3900, "temperature_mc": 20000, "network": True, "skipped_ms": 0}
@@ -72,7 +73,8 @@ class Rig:
         self._failure: Exception | None = None
         self._meter: Interpreter | None = None
         self._scratch = tempfile.TemporaryDirectory(prefix="slingram-rig-")
-        self.folder = _prepared(Path(folder or self._scratch.name), entries)
+        self._home = Home(Path(folder or self._scratch.name), entries)
+        self.folder = self._home.folder
         self.cable = Cable(self.folder / "serial", self._overhear, seed)
         self.port = str(self.cable.path)
         self._pump = threading.Thread(target=self._keep_time, name="rig samples", daemon=True)
@@ -98,6 +100,7 @@ class Rig:
             self._pump.join()
         self.power_off()
         self.cable.close()
+        self._home.release()
         self._scratch.cleanup()
         self._raise_failure()
 
@@ -127,10 +130,8 @@ class Rig:
 
     def move(self, x: float | None = None, y: float | None = None, height: float | None = None) -> None:
         """Carry the coils somewhere. The meter is not told."""
-        new = [
-            old if value is None else value for old, value in zip(self._place, (x, y, height), strict=True)
-        ]
-        self._place = (new[0], new[1], new[2])
+        new = [old if value is None else value for old, value in zip(self.place, (x, y, height), strict=True)]
+        self.place = (new[0], new[1], new[2])
 
     def roll(self) -> None:
         """Turn the boom, which swaps HCP and VCP. The meter is not told."""
@@ -161,8 +162,8 @@ class Rig:
 
     def screen(self) -> Screen:
         """The next picture that the firmware draws. It is dark without power."""
-        answer = self._order("screen") or {"text": [""] * 5, "pixels": "00" * 1024}
-        pages = np.frombuffer(bytes.fromhex(answer["pixels"]), np.uint8).reshape(8, 1, 128)
+        answer = self._order("screen") or {"text": [""] * 5, "pixels": bytes(SCREEN_BYTES)}
+        pages = np.frombuffer(answer["pixels"], np.uint8).reshape(8, 1, 128)
         return Screen(answer["text"], np.unpackbits(pages, axis=1, bitorder="little").reshape(64, 128) > 0)
 
     def run(self, seconds: float) -> None:
@@ -220,23 +221,27 @@ class Rig:
         """Work out the signals afresh if anything that they depend on has changed."""
         if self._follow and self._said:
             said = self._said
-            self._place = (said["x_mm"] / 1000, said["y_mm"] / 1000, said["height_mm"] / 1000)
+            self.place = (said["x_mm"] / 1000, said["y_mm"] / 1000, said["height_mm"] / 1000)
             self._pairs = list(dict.fromkeys((row[0], row[1] / 1000) for row in said["channels"]))
         celsius = self._inputs["temperature_mc"] / 1000
-        state = (self._place, self._pairs, celsius, self.ground, self.faults, self.front_end)
+        state = (self.place, self._pairs, celsius, self.ground, self.faults, self.front_end)
         if state != self._connected:
             channels = [(*pair, float(tone)) for pair in self._pairs for tone in self.settings.frequencies]
-            ppm = response(self.ground, channels, *self._place)
-            signal = digits(ppm, channels, self._place[2], celsius, self.faults, self.front_end)
+            ppm = response(self.ground, channels, *self.place)
+            signal = digits(ppm, channels, self.place[2], celsius, self.faults, self.front_end)
             self._converter.connect(self.front_end, signal)
             self._connected = state
 
     def _overhear(self, message: dict[str, Any]) -> None:
+        self.listener(message)
         if message["type"] in ("status", "live"):
             self._said = self._said | message
         this_life = message.get("boot") == self._said.get("boot")
         if message["type"] == "reading" and message["flags"] & protocol.MARKED and this_life:
             self._marked = max(self._marked, (message["boot"], message["seq"]))
+        elif message["type"] == "reading" and this_life and message["seq"] > self._said["last_seq"]:
+            walked = {"x_mm": message["x_mm"] + self._said["step_mm"], "last_seq": message["seq"]}
+            self._said = self._said | walked
 
     def _keep_time(self) -> None:
         plan, due = self.settings.plan, time.monotonic()
@@ -247,14 +252,3 @@ class Rig:
         except Exception as error:  # for the caller's thread
             self.power_off()
             self._failure = error
-
-
-def _prepared(folder: Path, entries: dict[str, Any]) -> Path:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / "meter.json").write_text(json.dumps(entries, ensure_ascii=False), encoding="utf-8")
-        if not (folder / "flash.bin").exists():
-            (folder / "flash.bin").write_bytes(b"\xff" * FLASH_BYTES)
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", folder) from None
-    return folder.resolve()
