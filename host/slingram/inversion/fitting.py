@@ -18,7 +18,7 @@ from slingram.inversion.result import Cells
 from slingram.inversion.settings import Settings
 from slingram.workers import Spread
 
-_BIASED_WEIGHT = 8.0  # or a model would mimic a meter's offsets with stripes that repeat at every station
+_BIASED_WEIGHT = 3.0  # or a model would mimic a meter's offsets with stripes that repeat at every station
 _SEEN = 2.0  # standard errors
 _SEEN_SHARE = 0.2  # of the whole ground's effect: less than that, shallower layers could mimic
 _BEYOND = 1.5  # the depth of investigation stops at this many times the last boundary's depth

@@ -63,6 +63,7 @@ class _Course:
         # Two passes at two heights must see the same ground, or the offsets could hide in the difference.
         in_space, in_time = tying.find_ties(self.survey, 0.003 if self.faults.wanted else 0.1)
         lateral = 1.0 if lateral is None else lateral
+        self.tiling.share = tying.share_of_ground(in_space) if lateral else 1.0
         if lateral and count > 1 and not np.ptp(self.places, axis=0).any():
             self.notes.append("The stations have no separate positions, so they were not tied to each other.")
         usual, asked = (

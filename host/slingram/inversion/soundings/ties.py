@@ -47,6 +47,12 @@ def find_ties(survey: Survey, same_place: float) -> tuple[sparse.csr_array, spar
     return weigh(in_space, same_place), weigh(np.hstack(in_time), 1.0)
 
 
+def share_of_ground(in_space: sparse.csr_array) -> float:
+    """How much of a coil spacing a station stands for. Walking slowly must not make layering dearer."""
+    strongest = (in_space + in_space.T).max(axis=1).toarray()
+    return float(np.clip(_STRENGTH / np.median(strongest).clip(1e-9), 0.2, 1))
+
+
 def _neighbours(places: Array) -> Index:
     """Shaped (2, ties): the sides of a triangulation, or the order along a straight line, and the path walked."""
     count = len(places)

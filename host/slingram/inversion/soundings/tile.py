@@ -16,6 +16,7 @@ from slingram.inversion.regularisers import HELD, Regulariser, pairs
 from slingram.inversion.soundings.layering import Layering
 
 FIRST_DEPTHS = (1.0, 0.3, 3.0)  # few-layer models have several minima: start from each multiple of the guess
+_BIASED_WEIGHT = 0.3  # or layers would swing to and fro to mimic a meter's offsets
 # Shares of a lone sounding's objective, which is about ten. A boundary lies in a long, flat valley.
 _TOLERANCE, _SHARP_TOLERANCE = 0.04, 1e-3
 
@@ -38,6 +39,7 @@ class Tile:
     known_conductivity: Array
     known_bottoms: Array | None
     ties: sparse.coo_array | None
+    share: float  # of the vertical roughness, for each tied sounding
     nuisance: Nuisance | None
     terms: Index
     conductivity: float  # S/m: the survey's best half-space
@@ -185,7 +187,8 @@ def _coupled(
     lateral = pairs(
         index[tile.ties.row], index[tile.ties.col], tile.ties.data[:, None] * layering.shares, unknowns
     )
-    vertical = sparse.kron(sparse.eye_array(count + spare), layering.vertical(), format="csr")
+    share = 1.0 if spare else tile.share
+    vertical = sparse.kron(sparse.eye_array(count + spare), layering.vertical() * share**0.5, format="csr")
     if spare:
         # Offsets trade against the shared layering. Were it paid for at every station, there would be too
         # little of it, and the offsets would be biased and too sure. So each pays for its departure alone.
@@ -211,5 +214,6 @@ def _coupled(
         widen=tile.widen,
         robust=settings.robust,
         weight=tile.weight,
+        biased_weight=_BIASED_WEIGHT / share,
         tolerance=min(2e-3, 0.3 / tile.observed.size**0.75) if spare else 1e-2,
     )

@@ -22,6 +22,7 @@ class Tiling:
 
     def __init__(self, data: Data, known: Known) -> None:
         self.data, self._known, station = data, known, data.survey.station_index
+        self.share = 1.0  # see `Tile`
         self._sizes = np.bincount(station)
         if len(self._sizes) * self._sizes.max() > max(_MOST_SLOTS, 2 * len(station)):
             name = data.survey.stations["station"][self._sizes.argmax()]
@@ -71,6 +72,7 @@ class Tiling:
             known.conductivity[stations],
             None if known.bottoms is None else known.bottoms[stations],
             None if ties is None else ties[stations][:, stations].tocoo(),
+            self.share,
             nuisance,
             terms,
             data.conductivity,
