@@ -105,7 +105,7 @@ def command(
         extras = [] if beside is None else [section_beside(result.cells, section)]
         save(result, output, report=not no_report, overwrite=overwrite, extras=extras)
     tell("warning", [extra.text for extra in extras if extra.figure is None])
-    if result.dim == 3:
+    if dim == 3:
         checkpoint.unlink(missing_ok=True)
     tell("note", result.notes)
     tell("warning", result.warnings)

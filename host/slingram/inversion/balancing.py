@@ -17,7 +17,7 @@ _RANGE = 10.0  # of the weight, from the best resolved unknown to the worst
 
 
 def balance(resolve: Callable[[Array], Array], places: Array, differences: sparse.csr_array) -> Array:
-    """A factor on each group's rows of `differences`. `resolve` takes (k, unknowns) to (k, groups, unknowns)."""
+    """Factors on each group's `differences`. `resolve` takes (k, unknowns) to (k, groups, unknowns)."""
     signs = np.random.default_rng(0).integers(0, 2, (_PROBES, len(places))) * 2.0 - 1
     plain = resolve(signs)
     spread = sum(

@@ -2,8 +2,8 @@
 
 It minimises Σ (residual / error)² + weight × roughness. The weight, and any widening of the errors, are those
 under which the data are most probable (MacKay, "Bayesian interpolation"): with γ the number of unknowns that
-the data resolve, weight = γ / roughness and variance = misfit / (data − γ). Unlike a target misfit, this has an
-answer when the errors are unknown or wrong, and it gives posterior errors their meaning.
+the data resolve, weight = γ / roughness and variance = misfit / (data − γ). Unlike a target misfit, this has
+an answer when the errors are unknown or wrong, and it gives posterior errors their meaning.
 """
 
 from collections.abc import Callable
@@ -42,7 +42,7 @@ class Iteration:
 
 @dataclass(frozen=True)
 class Solution:
-    """Shaped like the problem's arrays. `predicted` includes the nuisance terms, and `errors` their widening."""
+    """Shaped like the problem's arrays. `predicted` has the nuisance terms in it; `errors` are widened."""
 
     model: Array
     predicted: Array
@@ -328,7 +328,7 @@ def _class_variance(classes: Index, foreseen: Array, squares_now: Array, freedom
 def _slack(classes: Index, squares_now: Array, given: Array, variance: Array) -> Array:
     """Added to each variance while the fit is far off, and alike in the data's units throughout a class.
 
-    Otherwise a few values with very small errors make a narrow, curved valley that steps can only creep along.
+    Otherwise a few very small errors make a narrow, curved valley that steps can only creep along.
     """
     count = np.bincount(classes, given > 0).clip(1)
     usual = np.bincount(classes, squares_now / given.clip(1e-150) ** 2) / count

@@ -93,8 +93,8 @@ def solve_whole(
 def depth_of_investigation(below: Array, tops: Array) -> Array:
     """The depth under which an e-fold change of all conductivity hardly moves the data.
 
-    `below` (columns, layers) is that movement, in standard errors, for a change from each layer's top down. Beyond the last
-    top it is taken to fall as one over the depth, the slowest that any coil pair's does.
+    `below` (columns, layers) is that movement, in standard errors, for a change from each layer's top down.
+    Beyond the last top it is taken to fall as one over depth, the slowest that any coil pair's does.
     """
     seen = np.maximum.accumulate(below[:, ::-1], axis=1)[:, ::-1].clip(1e-30)
     least = np.maximum(_SEEN, _SEEN_SHARE * seen[:, 0])

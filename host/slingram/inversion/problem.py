@@ -90,11 +90,11 @@ class Nuisance:
 
 @dataclass(frozen=True)
 class Problem:
-    """`observed` and `errors` are shaped (groups, data), with NaN for no datum; `start` is (groups, unknowns).
+    """`observed` and `errors` are (groups, data), with NaN for no datum; `start` is (groups, unknowns).
 
     Unknowns should be scaled so that a change of 1 is large but not absurd, as natural logarithms are.
-    Where the misfit is larger than the errors allow, the engine widens them, and never narrows them. It does so
-    for each group as a whole, or for each of one group's `classes`, numbered from 0 and shaped (data,).
+    Where the misfit is larger than the errors allow, the engine widens them, and never narrows them. It does
+    so for each group as a whole, or for each of one group's `classes`, numbered from 0 and shaped (data,).
     """
 
     forward: Forward

@@ -36,7 +36,7 @@ _ONE_DIMENSION = ("sharp", "known", "samples", "susceptibility")
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The keyword arguments of `slingram.invert`, named as its command's options. None means chosen for you."""
+    """The keyword arguments of `slingram.invert`, named as its command's options. None is automatic."""
 
     dim: int = 1
     method: str = "exact"

@@ -66,7 +66,8 @@ class Demonstration:
         story = (
             "A simulated meter, off by thousands of ppm, read this line at two heights. Its samples went"
             " through the real firmware and a serial device. Taken as true, the readings are missed by"
-            f" {self.naive.rms_ppm:.0f} ppm rms; with the offsets as unknowns, by {self.calibrated.rms_ppm:.0f} ppm."
+            f" {self.naive.rms_ppm:.0f} ppm rms; with the offsets as unknowns,"
+            f" by {self.calibrated.rms_ppm:.0f} ppm."
         )
         why = "Raising the coils weakens the ground's signal and leaves the offsets, which tells them apart."
         return [

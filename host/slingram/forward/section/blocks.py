@@ -22,7 +22,7 @@ _FAR = 1e7  # m: stands for a block's side at infinity
 def block_anomaly(
     earth: Earth, survey: Survey, method: str, spread: Spread, progress: Callable[[str], None]
 ) -> Complex:
-    """In ppm for each row. The survey's `elevation` shapes the surface; susceptibility is left to the layers."""
+    """In ppm for each row. `elevation` shapes the surface; susceptibility is left to the layers."""
     pairs = pairs_on_line(survey.table, survey.column("x"), boom_directions(survey))
     layer_tops = np.cumsum([0, *earth.thicknesses])
     spans = np.clip([[block.x, block.z] for block in earth.blocks], -_FAR, _FAR)

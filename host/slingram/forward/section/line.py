@@ -52,10 +52,15 @@ def plan_windows(section: Section, pairs: pd.DataFrame, background: Array, fine:
         own = pairs.iloc[rows].reset_index(drop=True)
         half = abs(own["along"]) * own["spacing"] / 2
         span = float((own["x"] - half).min()), float((own["x"] + half).max())
-        mesh = Mesh.around(section, span, reach, fine)
+        skin_depth = np.sqrt(
+            1 / (np.pi * MU_0 * own["frequency"][0] * background[section.tops <= size / 4].max())
+        )
+        parts = 1 if fine.corners else np.clip(np.ceil(fine.cell / skin_depth), 1, 3)
+        mesh = Mesh.around(section, span, reach, replace(fine, cell=fine.cell / parts))
         if mesh.areas.size > MAX_MESH_CELLS:
             raise InputError(
-                f"the model needs a mesh of {mesh.areas.size:,} cells under one coil pair, over the limit of {MAX_MESH_CELLS:,}; use fewer blocks or layers"
+                f"the model needs a mesh of {mesh.areas.size:,} cells under one coil pair, over"
+                f" the limit of {MAX_MESH_CELLS:,}; use fewer blocks or layers"
             )
         first, last = np.searchsorted(edges[1:-1], mesh.x[[0, -1]])
         low, high = (
@@ -94,7 +99,7 @@ class LinesForward:
     def __call__(
         self, conductivity: Array, method: str
     ) -> Iterator[tuple[NDArray[np.intp], Complex, int, Array]]:
-        """For each window: its rows, their readings, the first column seen, and `Window.respond`'s Jacobian."""
+        """For each window: its rows, their readings, the first column seen, and the Jacobian."""
         keep = self._keeps
         firsts = [start + window.first for start, window in zip(self._starts, self.windows, strict=True)]
         tasks = [

@@ -82,7 +82,7 @@ def _multiply(
     readings: Complex,
     products: NDArray[np.complex64],
 ) -> None:
-    """Add the background's readings, and each cell's mean of the receiver's field times the sender's, 3 × 3."""
+    """Add the background's readings, and each cell's mean outer product of the two coils' fields."""
     total, kept = np.empty((COEFFICIENTS, field.shape[1]), np.complex128), len(field) // (len(basis) + 1)
     for column in range(len(basis)):
         down = 1 / np.sqrt(1 + slopes[column] ** 2)
@@ -96,7 +96,7 @@ def _multiply(
                     readings[reading] += (
                         weight * conductance[column, row] * own[coefficient, r] * total[coefficient, t]
                     )
-                # The x, y and z parts of the mean and of the rise along x; then the rest, which has no z part.
+                # The x, y and z parts of the mean and of the rise along x; the rest has no z part.
                 heard = (
                     (total[0, r], total[4, r], total[2, r]),
                     (along * total[3, r], total[5, r], down * total[3, r]),

@@ -47,7 +47,7 @@ class Fineness:
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Nodes in metres. `z` is depth below the surface, with `air` cells above it; `level` is the surface's."""
+    """Nodes in metres. `z` is depth, with `air` cells above the surface, which lies at `level`."""
 
     x: Array
     z: Array

@@ -67,7 +67,7 @@ def project(mesh: Mesh, dipoles: Array, wavenumbers: Array) -> Singles:
 
 @kernel
 def _gauss_points(low: float, high: float, gap: float, points: Array) -> int:
-    """Places and weights on panels that grow away from the dipole, which is at 0 and `gap` off the interval."""
+    """Places and weights, on panels that grow away from a dipole at 0 and `gap` from the cell."""
     count, start = 0, low
     while start < high and count < 2 * _PANELS:
         length = 0.5 * max(gap, start if start >= 0 else -start / 1.5)

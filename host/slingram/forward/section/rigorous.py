@@ -1,4 +1,4 @@
-"""The full solution on one mesh. By reciprocity, the fields that give the readings give their Jacobian too."""
+"""The full solution on one mesh. By reciprocity, the same fields give readings and Jacobian."""
 
 from collections.abc import Iterator
 
@@ -21,7 +21,7 @@ class Rigorous:
         self.elements = Elements(mesh)
 
     def fields(self, conductivity: Array) -> Iterator[tuple[Factor, NDArray[np.float32], Complex]]:
-        """For each wavenumber: the factors, the primary, and the scattered field with its slabs in one run."""
+        """For each wavenumber: the factors, the primary, and the scattered field's slabs in one run."""
         thinnest = min(np.diff(self.mesh.x).min(), np.diff(self.mesh.depths).min())
         induction = np.maximum(self.omega_mu * conductivity, 1e-13 / thinnest**2)  # or rounding swamps it
         primaries = project(self.mesh, self.couplings.dipoles, self.wavenumbers)

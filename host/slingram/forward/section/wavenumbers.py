@@ -34,7 +34,7 @@ def nodes(count: int, shortest: float, longest: float, oblique: bool) -> Array:
 
 
 def weights(wavenumbers: Array, shortest: float, longest: float, across: Array, odd: bool) -> Array:
-    """For ∫ f(ky) cos(ky y) dky at each y of `across`, or with the sine for an `odd` f; (len(across), nodes)."""
+    """For ∫ f(ky) cos(ky y) dky, or the sine if f is `odd`: a row for each y of `across`."""
     paths = np.geomspace(shortest, longest, _PATHS)[:, None]
     design, square = np.exp(-paths * wavenumbers), paths**2 + across**2
     wanted = paths / square

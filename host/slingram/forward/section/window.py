@@ -70,7 +70,7 @@ class Window:
         )
 
     def _saturated(self, conductivity: Array) -> tuple[Array, Array]:
-        """Conductivity that counts for less once the skin depth is shallower than its layer; and the slope."""
+        """Conductivity, counting for less below its skin depth; and the derivative of that."""
         tops = self.section.tops
         depth = np.append(tops[1:], 2 * tops[-1] + self.pairs["spacing"].max())
         share = 1 / (1 + self._omega_mu * conductivity * depth**2)
@@ -85,7 +85,7 @@ class Window:
         exact, exact_slopes = LayeredForward(coils).linearise(self.background, np.diff(self.section.tops))
         wanted = (exact_slopes[0, index, 0] + 1j * exact_slopes[0, index, 1]) / self.background
         saturated, rise = self._saturated(self.background)
-        # Where the reference itself is near saturation, less of the loss is given back, and more by the ratio.
+        # Where the reference itself is near saturation, the ratio takes over from the loss.
         loss = (wanted - self._by_layer(slopes.sum(axis=0)).view(complex).T) * rise**0.5
         return Correction(exact[0, index] / (readings + loss @ saturated), loss)
 
@@ -136,7 +136,7 @@ class Window:
         return replace(self, correction=correction, localised=localised), readings, jacobian
 
     def _gathered(self, shares: Array) -> Array:
-        """The columns seen. What lies beyond them is spread over their outer quarters, which leaves no seam."""
+        """The columns seen. What lies beyond them is spread over their outer quarters: no seam."""
         seen = shares[:, self.seen].copy()
         quarter = max(seen.shape[1] // 4, 1)
         ramp = np.arange(quarter, 0, -1) / (quarter * (quarter + 1) / 2)

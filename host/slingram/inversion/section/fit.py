@@ -1,6 +1,7 @@
-"""The course of a 2.5D inversion. Windows only compute; all lines are one banded system, so none shows a seam."""
+"""The course of a 2.5D inversion. Windows only compute; all lines are one banded system, without seams."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from scipy import sparse
 
 from slingram.errors import InputError
 from slingram.forward.fullwave import needs_full_wave
+from slingram.forward.layered import MU_0
 from slingram.forward.section.line import LinesForward
 from slingram.inversion.data import Data, channel_name
 from slingram.inversion.engine import Solution
@@ -20,7 +22,9 @@ from slingram.inversion.regularisers import HELD, LOOSE, Regulariser
 from slingram.inversion.result import Cells
 from slingram.inversion.section.lines import find_lines
 from slingram.inversion.section.panel import Panel
+from slingram.inversion.soundings.fit import fit_soundings
 
+_HIGH_INDUCTION = 4.0  # spacing over skin depth
 MAX_BYTES = 12e9  # of the Jacobian and the normal equations
 
 
@@ -30,10 +34,12 @@ def fit_sections(job: Job) -> Fit:
     if needs_full_wave(data.survey.table):
         raise InputError("--dim 2 models dipoles up to 300 kHz; invert these readings in one dimension")
     faults, tops = Faults(data, settings), layer_tops(*data.depths, settings.layers)
-    panels = [Panel.under(line, data, tops) for line in find_lines(data.survey)]
+    lines, background = find_lines(data.survey), _background(job, len(tops))
+    panels = [Panel.under(line, data, tops, background) for line in lines]
     forward = _Forward(job, panels)
     regulariser = _regulariser(job, panels)
-    first = np.log(data.conductivity) if settings.start is None else settings.inside(-np.log(settings.start))
+    first = np.log(background) if settings.start is None else settings.inside(-np.log(settings.start))
+    first = np.resize(first, regulariser.differences.shape[1])
     start = np.where(np.equal(regulariser.damping, HELD), regulariser.reference, first)
     solution, offsets = solve_whole(job, faults, forward, start, regulariser)
     predicted, errors = solution.predicted.reshape(-1, 2), solution.errors.reshape(-1, 2)
@@ -47,6 +53,19 @@ def fit_sections(job: Job) -> Fit:
     return Fit(
         cells, predicted, errors, offsets, history_table(solution.history), unconverged, (), tuple(warnings)
     )
+
+
+def _background(job: Job, layers: int) -> Array:
+    """Uniform ground, unless the skin depth is so short that a search from there could lose its way."""
+    data, coils = job.data, job.data.survey.channels
+    if (
+        coils["spacing"] ** 2 * np.pi * MU_0 * coils["frequency"] * data.conductivity
+    ).max() < _HIGH_INDUCTION**2:
+        return np.full(layers, data.conductivity)
+    settings = replace(
+        job.settings, dim=1, method="exact", start=None, lateral=None, weight=None, balance=None
+    )
+    return 1 / np.median(fit_soundings(replace(job, settings=settings)).cells.resistivity, axis=0)
 
 
 class _Forward:
@@ -145,7 +164,7 @@ def _cells(data: Data, panels: list[Panel], solution: Solution) -> Cells:
 def _off_line(data: Data, panels: list[Panel]) -> Iterator[str]:
     aside = max(panel.line.aside for panel in panels)
     if aside > max(data.survey.channels["spacing"].max() / 2, 2.0):
-        yield f"Stations lie up to {aside:.3g} m rms to the side of their line, and were modelled as if on it."
+        yield f"Stations lie up to {aside:.3g} m rms beside their line, and were modelled as if on it."
 
 
 def _disagreement(data: Data, gap: Array) -> list[str]:
@@ -161,5 +180,6 @@ def _disagreement(data: Data, gap: Array) -> list[str]:
         return []
     return [
         "On this model the LN approximation and the rigorous solver disagree by more than the data's errors:"
-        f" {', '.join(names[:6])}{f' and {len(names) - 6} more' * (len(names) > 6)}. Invert with --method exact."
+        f" {', '.join(names[:6])}{f' and {len(names) - 6} more' * (len(names) > 6)}."
+        " Invert with --method exact."
     ]

@@ -34,7 +34,7 @@ class Line:
 
     @classmethod
     def through(cls, survey: Survey, rows: Index, size: float) -> Self:
-        """Stations are ordered along their main direction. The path follows bends, and not the GPS's noise."""
+        """Stations are ordered along their main direction. The path follows bends, not a GPS's noise."""
         places = survey.column("x")[rows] + 1j * survey.column("y")[rows]
         centre = places.mean()
         axis = np.exp(0.5j * np.angle(((places - centre) ** 2).sum()))  # eastwards, or else northwards

@@ -35,7 +35,8 @@ class Panel:
     windows: list[Window]
 
     @classmethod
-    def under(cls, line: Line, data: Data, tops: Array) -> Self:
+    def under(cls, line: Line, data: Data, tops: Array, background: Array) -> Self:
+        """`background` is the conductivity of each layer, in S/m, where the search starts."""
         survey, table = data.survey, data.survey.table.iloc[line.rows]
         coils = pairs_on_line(table, line.distance, _booms(line, data))
         spacing, height = coils["spacing"].to_numpy(), coils["height"].to_numpy()
@@ -50,7 +51,8 @@ class Panel:
         count = int(np.ceil(np.ptp(places) / width - 0.05) + 2 * reach)
         if count > MAX_COLUMNS:
             raise InputError(
-                f"a line of {np.ptp(places):,.0f} m needs {count:,} columns, over the limit of {MAX_COLUMNS:,}; check its positions, or cut it into lines"
+                f"a line of {np.ptp(places):,.0f} m needs {count:,} columns, over the limit of"
+                f" {MAX_COLUMNS:,}; check its positions, or cut it into lines"
             )
         core = (places[0] + places[-1]) / 2 + width * (np.arange(count + 1) - count / 2)
         pad = _PADDING * max(size, 2 * width)
@@ -60,7 +62,7 @@ class Panel:
             section = replace(section, surface=(section.edges, level.max() - level))
         cell = width / np.clip(np.ceil(width / (size / 2.5) - 0.05), 1, 4)
         fine = Fineness(cell, 0.45 * data.depths[0], max(size / 4, cell), 0.45, _WAVENUMBERS)
-        windows = plan_windows(section, coils, np.full(len(tops), data.conductivity), fine)
+        windows = plan_windows(section, coils, background, fine)
         windows = [replace(window, rows=line.rows[window.rows]) for window in windows]
         return cls(line, section, None if level is None else centres(level), windows)
 
@@ -115,7 +117,7 @@ class Panel:
 
 
 def _booms(line: Line, data: Data) -> np.ndarray:
-    """Relative to the line. Without an azimuth the boom lies along it, pointing the way that it was walked."""
+    """Relative to the line. Without an azimuth the boom lies along it, pointing the way walked."""
     survey = data.survey
     station = survey.station_index[line.rows]
     order, first = np.unique(station, return_index=True)
