@@ -20,7 +20,7 @@ DAMPINGS = (None, 1000, 100, 10, 1)  # pyGIMLi's own first
 def peer(fit: SoundingFit, damping: float | None) -> tuple[float, float]:
     """pyGIMLi's misfit in percent, and its seconds."""
     observed, x = fit.survey.apparent_resistivity, fit.survey.electrodes[..., 0]
-    array = {"ab2": abs(x[:, 1] - x[:, 0]) / 2, "mn2": abs(x[:, 3] - x[:, 2]) / 2}
+    array: dict[str, object] = {"ab2": abs(x[:, 1] - x[:, 0]) / 2, "mn2": abs(x[:, 3] - x[:, 2]) / 2}
     array |= {"lam": damping} if damping else {}
     began, manager = time.process_time(), ves.VESManager(verbose=False)
     manager.fop._withMultiThread = False
@@ -31,9 +31,7 @@ def peer(fit: SoundingFit, damping: float | None) -> tuple[float, float]:
 
 def main(paths: list[str]) -> None:
     logging.disable(logging.WARNING)
-    print(
-        "sounding | layers | Slingram, % rms | pyGIMLi as it comes | pyGIMLi, best damping | CPU s: ours, theirs"
-    )
+    print("sounding | layers | Slingram, % rms | pyGIMLi as it comes | at its best damping | CPU s")
     for path in paths:
         survey = read_direct_current(path)
         invert_sounding(survey, 2)  # loads the compiled engine

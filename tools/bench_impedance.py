@@ -80,7 +80,7 @@ def recovery(trials: int) -> None:
                 "{1:.3g} ({0:.3g} to {2:.3g})".format(*np.percentile(part, [5, 50, 95])) for part in found
             ]
             print(
-                f"  {'sharp' if sharp else 'smooth':6} {name:12} value {spans[0]}, top {spans[1]}, base {spans[2]};"
+                f"  {'sharp' if sharp else 'smooth':6} {name:12}", "value {}, top {}, base {};".format(*spans)
             )
             print(f"    value and middle right in {good.sum()}, and both edges too in {edges.sum()}")
     seconds = []

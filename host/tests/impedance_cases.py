@@ -58,7 +58,7 @@ def noisy(exact, seed, share=0.01):
 
 
 def peak(cells, values):
-    """Each column's highest value, and the top and base of the layers about it that have half of that or more."""
+    """Each column's highest value, and the top and base of the layers about it with half that or more."""
     bottom = np.column_stack([cells.top[:, 1:], np.full(len(values), np.inf)])
     found = []
     for own, top, base in zip(values, cells.top, bottom, strict=True):

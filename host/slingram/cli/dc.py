@@ -86,6 +86,5 @@ def invert(
     if isinstance(fit, SoundingFit) and not smooth:
         for top, resistivity in zip(fit.section.top[0], fit.section.resistivity[0], strict=True):
             say(f"  from {top:6.3g} m {resistivity:9.4g} ohm-m")
-    say(
-        f"Misfit {fit.rms_percent:.1f}% rms, chi2 {fit.chi2:.3g}. Wrote {output}; open {output / 'report.html'}"
-    )
+    say(f"Misfit {fit.rms_percent:.1f}% rms, chi2 {fit.chi2:.3g}")
+    say(f"Wrote {output}; open {output / 'report.html'}")

@@ -25,7 +25,7 @@ _BLOCK_VALUES = 200_000  # readings × layers at a time, which bounds the memory
 
 
 def _electric(path: Path, source: Source) -> tuple[Complex, Complex]:
-    """Ex in the unit of VCP's Hy: millionths of the static primary, which is −1/spacing³ for a moment of 4π."""
+    """Ex in the unit of VCP's Hy: millionths of the static primary, −1/spacing³ for a moment of 4π."""
     scale = -1e6 * source.spacing**3 * 2j * np.pi * source.frequency * MU_0
     radial = path.bessel(1, source.spacing) / source.spacing
     return -scale * radial, scale * (path.wavenumber * path.bessel(0, source.spacing) - radial)

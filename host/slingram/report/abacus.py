@@ -1,6 +1,7 @@
 """The abacus of Thiesson and others: a coil pair's readings over every uniform ground, as a chart."""
 
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -95,7 +96,7 @@ def _family(axes: Axes, curves: Complex, values: Array, colour: str, label: str)
         step = curve[-1] - curve[-2]
         heading = complex(step.real / np.ptp(curves.real), step.imag / np.ptp(curves.imag))
         heading *= 11 / abs(heading)
-        place = {
+        place: dict[str, Any] = {
             "xytext": (heading.real, heading.imag),
             "textcoords": "offset points",
             "ha": "center",

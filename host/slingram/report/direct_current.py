@@ -143,8 +143,8 @@ def section_beside(cells: Cells, section: ResistivitySection) -> Extra:
     depth = layers.depth_to_show(own)
     figure = compare_sections({"Electromagnetic": own, "Direct current": other}, depth=depth)
     text = (
-        f"The resistivity section is sampled under {counted(int(near.sum()), 'column')} of the EM model. It did not"
-        " steer the inversion. The table compares the two above the depth of investigation: a ratio of 1 means"
+        f"The resistivity section is sampled under {counted(int(near.sum()), 'column')} of the EM model."
+        " The table compares the two above the depth of investigation: a ratio of 1 means"
         " the same level, and a correlation near 1 the same changes along the line."
     )
     text += "".join(f"\n\n{note[0].upper()}{note[1:]}." for note in section.notes)

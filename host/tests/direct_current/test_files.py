@@ -57,6 +57,10 @@ def test_res2dinvs_arrays(saved, code, row, places):
     assert_allclose(survey.electrodes[0, :, 0], places)
 
 
+def test_two_columns_of_whole_numbers_are_not_decimals(saved):
+    assert_allclose(read_direct_current(saved("AB/2,MN/2\n5,1\n10,1\n20,1\n")).reach, [5, 10, 20])
+
+
 def test_voltages_and_currents_become_apparent_resistivities_and_survive_a_table(saved, tmp_path):
     survey = read_direct_current(saved("AB/2 (m),MN/2 (m),V (mV),I (A),error (%)\n6,2,50,0.01,2\n"))
     assert_allclose([survey.apparent_resistivity[0], survey.errors[0]], [5 * 8 * np.pi, 0.02])
@@ -73,6 +77,8 @@ def test_voltages_and_currents_become_apparent_resistivities_and_survive_a_table
         (UNIFIED.replace("4 5 120", "4 6 120"), "line 11: electrodes are numbered 1 to 5"),
         (TABLE.replace("2,0,6", "2,0,2"), "line 3: a current electrode touches"),
         ("AB/2,MN/2,rhoa\n1,2,30\n", "line 2: MN must be shorter"),
+        (UNIFIED.replace("5# ", "five "), "line 9: these look like pyGIMLi's"),
+        ("AB/2,MN/2,rhoa\n5,1,#DIV/0!\n6,1,30\n", "line 2: rhoa"),
         ("depth,colour\n1,2\n", "not a Res2DInv or pyGIMLi"),
     ],
 )

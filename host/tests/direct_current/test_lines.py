@@ -76,7 +76,7 @@ def test_a_section_is_compared_with_the_columns_on_its_line_only():
     section = ResistivitySection(distance, top, resistivity, origin=(500, 700), direction=(0.6, 0.8))
     places = pd.DataFrame({"x": 500 + 0.6 * distance, "y": 700 + 0.8 * distance})
     fields = {"resistivity": np.vstack([resistivity / 2, resistivity[::-1] * 9])}
-    cells = Cells(pd.concat([places, places + [8, -6]], ignore_index=True), np.vstack([top, top]), fields)
+    cells = Cells(pd.concat([places, places.add([8, -6])], ignore_index=True), np.vstack([top, top]), fields)
     extra = section_beside(cells, section)
     assert "under 10 columns" in extra.text
     assert_allclose(extra.table[["EM over direct current", "Correlation"]], [[2, 1]] * 6)

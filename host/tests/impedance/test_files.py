@@ -20,7 +20,10 @@ TABLE = (
 FREQUENCY = np.array([1e5, 1e6, 1e7, 6e7])
 UPPER, LOWER = np.array([1 + 2j, 3 - 1j, 20 + 5j, 90 - 30j]), np.array([0.5 + 1j, 2j, 11 + 1j, 60 + 0j])
 # The electric antenna's factor falls by 20 dB a decade, and its cable delays by 2 ns.
-FACTORS = "frequency (MHz),electric_db,electric_phase,magnetic_db,magnetic_phase\n0.1,60,0.072,-10,5\n100,0,72,-10,5\n"
+FACTORS = (
+    "frequency (MHz),electric_db,electric_phase,magnetic_db,magnetic_phase\n"
+    "0.1,60,0.072,-10,5\n100,0,72,-10,5\n"
+)
 
 
 def voltages(impedance):

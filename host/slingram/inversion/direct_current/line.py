@@ -49,8 +49,8 @@ def invert_line(
     sensors = np.column_stack([places, survey.electrodes[used, :, 2].ravel()[first]])[real]
     if not 4 <= len(sensors) <= MOST_ELECTRODES or used.sum() > MOST_READINGS:
         raise InputError(
-            f"a line needs 4 to {MOST_ELECTRODES} places of electrodes and at most {MOST_READINGS:,} readings,"
-            f" not {len(sensors):,} and {used.sum():,}"
+            f"a line needs 4 to {MOST_ELECTRODES} places of electrodes and at most {MOST_READINGS:,}"
+            f" readings, not {len(sensors):,} and {used.sum():,}"
         )
     if survey.lengths.any():
         notes.append("in a section, each line electrode stands as a stake at its centre")
@@ -99,7 +99,7 @@ def _solve(
         for name, column in zip(ELECTRODES, numbers.T, strict=True):
             data[name] = column.astype(float)
         data["valid"] = np.ones(len(numbers))
-        # The factor turns modelled resistances into apparent resistivities too, so it need not know the relief.
+        # Modelled resistances get the same factor, so it need not allow for the relief.
         data["k"], data["rhoa"], data["err"] = (
             stakes.geometric_factor,
             stakes.apparent_resistivity,

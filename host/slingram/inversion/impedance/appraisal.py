@@ -14,8 +14,8 @@ from slingram.inversion.problem import Array
 from slingram.inversion.result import Cells
 
 _DEPTH_LAYERS = 24
-# Standard errors. Coil pairs must see a share of the whole ground's effect, since shallow layers can mimic deep
-# ones. Over three decades of frequency they cannot, so the whole is counted as no more than this.
+# Standard errors. Coil pairs must see a share of the whole ground's effect, since shallow layers can mimic
+# deep ones. Over three decades of frequency they cannot, so the whole is counted as no more than this.
 _PLAINLY_SEEN = 20.0
 _POOR_FIT = 4.0  # chi-squared per value
 _TOPP_LIMIT = 40.0  # the relation was fitted to soils up to about this permittivity

@@ -83,7 +83,7 @@ def _errors(survey: ImpedanceSurvey, notes: list[str], warnings: list[str]) -> A
     modulus = np.hypot(*np.nan_to_num(values).T)[:, None]
     usable = np.isfinite(values) & (modulus > 0)
     if not usable.any():
-        raise InputError("has no values of real_ohm and imag_ohm to fit", *survey.sources[:1])
+        raise InputError("the survey has no values of real_ohm and imag_ohm to fit")
     if not usable.all():
         warnings.append(
             f"{(~usable).sum():,} of {usable.size:,} values are empty or zero, and were not fitted."

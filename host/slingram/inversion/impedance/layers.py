@@ -17,7 +17,7 @@ PARTS = ("conductivity", "permittivity", "thickness")
 _PERMITTIVITY = 0.9, 100.0  # a little past air and water, since the bounds are soft
 _THICKNESS = 0.02, 50.0  # m
 _GROWTH = 9.0  # of the smooth layers' thickness, from the first to the last
-# Layers return to the best uniform ground where the readings lose sight of them: per metre, for each logarithm.
+# Layers return to the best uniform ground where the readings lose them: per metre, for each logarithm.
 # Without it, the last permittivity that is seen would be carried down through all that is not.
 _RETURN = 0.15, 0.7
 _INTERFACES = 7  # ordinary ground has the roughness of this many e-fold steps
@@ -89,7 +89,7 @@ class Layers:
         return damping
 
     def roughness(self, size: int) -> sparse.csr_array:
-        """Steps from layer to layer, for `size` unknowns of whole parts. Sharp layers owe each other nothing."""
+        """Steps from layer to layer, for `size` unknowns of whole parts. Sharp layers have none."""
         if self.sharp or self.count == 1:
             return sparse.csr_array((0, size))
         index = np.arange(size).reshape(-1, self.count)

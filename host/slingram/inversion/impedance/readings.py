@@ -59,7 +59,7 @@ class Readings:
         return np.where(self.rows >= 0, self.setup[self.rows], -1)
 
     def spread(self, by_row: Array) -> Array:
-        """`values` or `errors` as the engine takes them: (stations, all real parts and then all imaginary)."""
+        """`values` or `errors` as the engine takes them: (stations, real parts and then imaginary)."""
         return np.hstack([np.where(self.rows >= 0, part[self.rows], np.nan) for part in by_row.T])
 
     def misfit(self, predicted: Array) -> Array:

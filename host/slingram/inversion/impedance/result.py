@@ -1,7 +1,7 @@
 """`ImpedanceResult`: conductivity and permittivity under each station, and how well they fit."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ def water_content(permittivity: ArrayLike) -> Array:
 
     By Topp, Davis and Annan, "Electromagnetic determination of soil water content".
     """
-    return np.polyval([4.3e-6, -5.5e-4, 2.92e-2, -5.3e-2], permittivity).clip(0, 1)
+    return np.polyval([4.3e-6, -5.5e-4, 2.92e-2, -5.3e-2], np.asarray(permittivity, float)).clip(0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,7 @@ class ImpedanceResult:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
+    dim: ClassVar[int] = 1
 
     @property
     def residuals(self) -> Array:

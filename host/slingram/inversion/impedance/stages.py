@@ -30,7 +30,7 @@ _ROUGH, _FINE = 0.02, 3e-3  # the engine's tolerance on the way, and at the end
 
 @dataclass(frozen=True, eq=False)
 class Models:
-    """A row for each station: its model, the ground that it returns to, its chi-squared and roughness weight."""
+    """A row for each station: its model, the ground that it returns to, its χ² and its roughness weight."""
 
     model: Array
     reference: Array
@@ -112,7 +112,9 @@ class Stages:
         """The models with `part` at the one of `values` that fits each best."""
         trials = np.array([self._set(model, part, value) for value in values])
         observed, errors = readings.spread(readings.values), readings.spread(readings.errors)
-        predicted = self.respond(np.vstack(trials), np.tile(readings.slots, (len(values), 1)), ())[0]
+        predicted = self.respond(
+            trials.reshape(-1, model.shape[1]), np.tile(readings.slots, (len(values), 1)), ()
+        )[0]
         misfit = np.nansum(abs(predicted.reshape(len(values), *observed.shape) - observed) / errors, axis=2)
         return trials[misfit.argmin(axis=0), np.arange(len(model))]
 

@@ -41,6 +41,7 @@ def report_of(
     with styled():
         chapters = [*map(chapter_of, extras), *(drawn(name, parts) for name, parts in contents.items())]
     megahertz, stations = result.survey.coils.column("frequency") / 1e6, len(cells.top)
+    band = between(megahertz.min(), megahertz.max(), 3)
     reach = [number(float(np.median(ground.doi)), 2) for ground in (conductive, dielectric)]
     return render(
         title
@@ -54,7 +55,7 @@ def report_of(
             (f"{reach[1]} m", "depth seen in permittivity"),
         ],
         summary=[
-            f"{counted(len(result.survey), 'reading')} of Ex/Hy, from {between(megahertz.min(), megahertz.max(), 3)}"
+            f"{counted(len(result.survey), 'reading')} of Ex/Hy, at {band}"
             f" MHz, were fitted with {counted(cells.top.shape[1], 'layer')} under each station. They are"
             f" missed by {number(result.rms_ppm / 1e4, 2)}% of their size, as a root mean square."
             " A χ² near 1 means a fit within the errors."
@@ -77,8 +78,8 @@ def _permittivity(ground: Ground) -> Iterator[Part]:
         else:
             yield Plate(f"{label} in section.", ground.sections(ground.cuts, scale), scale, ground.doi_legend)
     yield (
-        "Water content follows from permittivity by the relation of Topp, Davis and Annan. It holds for mineral"
-        " soils, and not for peat, heavy clay or frozen ground."
+        "Water content follows from permittivity by the relation of Topp, Davis and Annan. It holds for"
+        " mineral soils, and not for peat, heavy clay or frozen ground."
     )
     rows = []
     for layer in np.flatnonzero(seen.any(axis=0)):

@@ -1,4 +1,4 @@
-"""An `ImpedanceResult` as files. They have the names, and where they can the content, of any other result's."""
+"""An `ImpedanceResult` as files. They have the names of any other result's."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -72,11 +72,10 @@ def read_opened(file: Any) -> ImpedanceResult:
 
 def _summary(result: ImpedanceResult) -> dict[str, Any]:
     """The content of `summary.json`."""
-    shared = ("chi2", "rms_ppm", "rms_ohm", "iterations", "seconds", "warnings", "settings")
+    shared = ("chi2", "rms_ppm", "rms_ohm", "iterations", "seconds", "warnings", "settings", "dim")
     return {name: getattr(result, name) for name in shared} | {
         "offsets": [],
         "method": "impedance",
-        "dim": 1,
         "stations": len(result.cells.top),
         "layers": result.cells.top.shape[1],
         "rows": len(result.survey),

@@ -135,7 +135,7 @@ class DirectCurrentSurvey:
 
     def to_frame(self) -> pd.DataFrame:
         """The table that `read_direct_current` reads back, without the columns that would say nothing."""
-        table = {}
+        table: dict[str, Array] = {}
         for axis, suffix in enumerate(("", "_y", "_z")):
             if not axis or np.nan_to_num(self.electrodes[..., axis]).any():
                 table |= {name + suffix: self.electrodes[:, k, axis] for k, name in enumerate(ELECTRODES)}
@@ -156,6 +156,6 @@ def on_line(a: ArrayLike, b: ArrayLike, m: ArrayLike, n: ArrayLike) -> Array:
     return np.stack([x, 0 * x, 0 * x], axis=-1)
 
 
-def _require(good: NDArray[np.bool_], cause: str) -> None:
+def _require(good: NDArray[np.bool_] | np.bool_, cause: str) -> None:
     if not good.all():
         raise ReadingError(cause, int(np.argmin(good)))

@@ -1,13 +1,14 @@
 """Tell which kind of resistivity file this is, and read it."""
 
+import re
+
 from slingram.survey import workbook
 from slingram.survey.decoding import FilePath, read_text
 from slingram.survey.direct_current.lines import Lines, numbers_in
 from slingram.survey.direct_current.model import DirectCurrentSurvey
 from slingram.survey.direct_current.res2dinv import read_res2dinv
-from slingram.survey.direct_current.table import read_direct_current_table
+from slingram.survey.direct_current.table import is_header, read_direct_current_table
 from slingram.survey.direct_current.unified import read_unified
-from slingram.survey.text import key
 
 MAX_BYTES = 64 << 20
 _TITLE_LINES = 100
@@ -20,8 +21,8 @@ def read_direct_current(path: FilePath) -> DirectCurrentSurvey:
     lines = Lines(read_text(path, MAX_BYTES), path)
     for position in range(min(len(lines.items), _TITLE_LINES)):
         lines.position = position
-        if key(lines.peek()) in ("a", "ab/2", "spacing"):
-            break  # a table of one column
+        if is_header(re.split(r"[,;|\t]", lines.peek().replace('"', ""))):
+            break  # before "5,1" can pass for one number
         if _is_single(lines.peek()):
             if _is_single(lines.peek(1)) and _is_single(lines.peek(2)):
                 lines.position += lines.items[position][0] == 1 and _numbered_title(lines)

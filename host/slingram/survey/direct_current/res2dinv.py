@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from slingram.survey.direct_current.lines import Lines, numbers_in
 from slingram.survey.direct_current.model import Array, DirectCurrentSurvey, on_line
@@ -62,7 +63,7 @@ def _announced(lines: Lines, start: str) -> bool:
 def _indexed(code: int, rows: Array, centred: bool) -> Array:
     x, spacing = rows[:, :2].T
     n = abs(rows[:, 2]) if code in _WITH_FACTOR else np.ones(len(rows))
-    steps = {  # A, B, M and N, in spacings from the first electrode
+    arrays: dict[int, tuple[ArrayLike, ...]] = {  # A, B, M and N, in spacings from the first electrode
         1: (0, 3, 1, 2),  # Wenner
         2: (0, np.nan, 1, np.nan),  # pole-pole
         3: (1, 0, 1 + n, 2 + n),  # dipole-dipole
@@ -70,8 +71,8 @@ def _indexed(code: int, rows: Array, centred: bool) -> Array:
         5: (0, 2, 1, 3),  # Wenner gamma
         6: (0, np.nan, n, n + 1),  # pole-dipole
         7: (0, 2 * n + 1, n, n + 1),  # Wenner-Schlumberger
-    }[code]
-    places = np.array(np.broadcast_arrays(*steps, n)[:4], float)
+    }
+    places = np.array(np.broadcast_arrays(*arrays[code], n)[:4], float)
     span = np.fmax.reduce(places)
     if code == _POLE_DIPOLE:  # a negative n marks the reversed array
         places = np.where(rows[:, 2] < 0, span - places, places)

@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from slingram.survey.decoding import FilePath
+from slingram.survey.direct_current.lines import numbers_in
 from slingram.survey.direct_current.model import ELECTRODES, Array, DirectCurrentSurvey, ReadingError, on_line
 from slingram.survey.text import NoTableError, Table, key, read_table, unit
+from slingram.survey.units import METRES, measure
 
 _APPARENT = (
     "apparent_resistivity",
@@ -31,7 +33,6 @@ _LAYOUTS = (
     ("a",),
     ("spacing",),
 )
-_METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
 _VOLTS, _AMPERES = (
     {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "μv": 1e-6},
     {"a": 1.0, "ma": 1e-3, "ua": 1e-6, "μa": 1e-6},
@@ -43,13 +44,17 @@ _SLIP = 0.03  # a stated value this far from its own voltage and current is wort
 def read_direct_current_table(path: FilePath) -> DirectCurrentSurvey:
     """The columns are described in docs/direct-current.md."""
     try:
-        table = read_table(path, _is_header)
+        table = read_table(path, is_header)
     except NoTableError:
         raise NoTableError(
             "is not a Res2DInv or pyGIMLi data file, and has no header with the columns AB/2 and MN/2,"
             " or a (Wenner), or a, b, m and n, or dipole_length and rope_length",
             path,
         ) from None
+    if table.find("m") and sum(bool(numbers_in(line, 2)) for line in table.title) > 3:
+        table.refuse(
+            "these look like pyGIMLi's electrode numbers, but the count of electrodes above is missing"
+        )
     electrodes, lengths = _layout(table)
     try:
         survey = DirectCurrentSurvey(
@@ -72,7 +77,7 @@ def read_direct_current_table(path: FilePath) -> DirectCurrentSurvey:
     return replace(survey, apparent_resistivity=np.where(np.isnan(values), derived, values))
 
 
-def _is_header(names: list[str]) -> bool:
+def is_header(names: list[str]) -> bool:
     keys = {key(name) for name in names}
     if "frequency" in keys:  # an EM survey, which has a spacing too
         return False
@@ -91,9 +96,9 @@ def _metres(table: Table, *spellings: str, default: float | None = None) -> Arra
     """A column of lengths. Without a default it must be there, with every value above zero."""
     if default is not None:
         name = table.find(*spellings)
-        return np.full(len(table), default) if name is None else _scaled(table, name, _METRES)
+        return np.full(len(table), default) if name is None else measure(table, name, METRES)
     name = table.require(*spellings)
-    values = _scaled(table, name, _METRES)
+    values = measure(table, name, METRES)
     table.check(values > 0, f"{name} must be above zero")
     return values
 

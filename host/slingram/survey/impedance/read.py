@@ -2,13 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import is_dataclass
 from itertools import islice
 from typing import Any
 
 import pandas as pd
 
-from slingram.errors import InputError
 from slingram.survey import workbook
 from slingram.survey.decoding import FilePath, peek
 from slingram.survey.impedance import sweeps, table
@@ -17,8 +15,8 @@ from slingram.survey.impedance.touchstone import AntennaFactors, is_touchstone
 from slingram.survey.soundings import in_order
 from slingram.survey.source import Source
 from slingram.survey.text import MAX_TITLE_LINES, read_table
+from slingram.survey.unused import refuse_unused
 
-_FOR_COILS = ("instrument", "orientation", "vendor_calibration", "input_crs")
 _HEADER_WORDS = re.compile("real|imag|height", re.IGNORECASE)
 
 
@@ -57,10 +55,7 @@ def read_impedance(
 
     The `unused` options and `process` are for coil readings, and are refused where they are set.
     """
-    unused = unused | {name: getattr(sources[0], name) for name in _FOR_COILS}
-    unused |= vars(process) if is_dataclass(process) else {"process": process}
-    if given := [name.replace("_", "-") for name, value in unused.items() if value]:
-        raise InputError(f"--{given[0]} does not apply to impedance soundings", sources[0].path)
+    refuse_unused(sources[0], unused | {"input_crs": sources[0].input_crs}, process, "impedance soundings")
     for source in sources[1:]:
         if not is_impedance(source):
             source.refuse(f"holds no impedances, and cannot join those of {sources[0].path}")

@@ -72,7 +72,9 @@ class Sweep:
         elif ports == 2:
             raise InputError("has two ports, so the magnetic antenna needs a sweep of its own", self.path)
         else:
-            upper, lower = (self.received[:, 0], np.ones(1)) if ports == 1 else self.received[:, 1:3].T
+            upper, lower = (
+                (self.received[:, 0], np.ones(1, complex)) if ports == 1 else self.received[:, 1:3].T
+            )
         if not lower.all():
             raise InputError("the magnetic antenna reads zero", (magnetic or self).path)
         return upper / lower
@@ -119,7 +121,7 @@ class AntennaFactors:
         return cls(frequency, electric - magnetic, phase, tuple(table.notes))
 
     def __call__(self, frequency: Array) -> Complex:
-        """NaN outside the table. Decibels are linear in log frequency, and phase, as a cable's, in frequency."""
+        """NaN outside the table. Decibels are linear in log frequency; phase, as a cable's, in frequency."""
         inside = (frequency >= self.frequency[0] * (1 - _EDGE)) & (
             frequency <= self.frequency[-1] * (1 + _EDGE)
         )
