@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import count
 from typing import NoReturn, TypeVar
 
@@ -19,6 +20,7 @@ from slingram.survey.decoding import FilePath
 T = TypeVar("T")
 
 
+@lru_cache(4096)
 def key(name: str) -> str:
     """A column's name without case, spaces, underscores, hyphens or a unit in brackets."""
     return re.sub(r"[\s_\-#\ufeff\u200b]", "", _split(name)[0])

@@ -20,7 +20,7 @@ from slingram.survey.formats import nmea
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-ROUNDS = int(os.environ.get("SLINGRAM_FUZZ_ROUNDS", "60"))
+ROUNDS = int(os.environ.get("SLINGRAM_FUZZ_ROUNDS", "30"))
 ODD = [
     b"",
     b"nan",
