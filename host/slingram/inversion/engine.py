@@ -161,7 +161,7 @@ class _Run:
                 slack = _slack(problem.classes, now[0], given[0], np.maximum(variance, 1))
             self.widening[groups] = np.maximum(variance, 1)
         self.rows[groups] = given * np.sqrt(huber / (self.widening[groups] + slack))
-        if self.leverage.any() and (self.regulariser.blocky or self.regulariser.balance is not None):
+        if self.leverage.any() and self.regulariser.adapts:
             self.emphasis[groups] = self.regulariser.emphasis(self.aim[groups]) * self.balance[groups]
         if problem.weight is None:
             resolved = (_sum(leverage) - 1).clip(0)  # the mean level is not the roughness's to decide
@@ -248,14 +248,15 @@ class _Run:
         return step, promise, self._objective(free, predicted, groups)
 
     def advance(self, groups: Index, change: Array, bend: Array, objective: Array) -> Index:
-        """Move each group as far along its step as lowers its objective. Returns those that moved."""
+        """Move each group as far along its step as lowers its objective. Returns those still on their way."""
         moved, length = [], 1.0
         for _ in range(_HALVINGS):
             free = self.free[groups] + (length * change + length**2 * bend).clip(
                 -_LONGEST_CHANGE * length, _LONGEST_CHANGE * length
             )
             model, predicted, jacobian = self._evaluate(free, groups)
-            better = self._objective(free, predicted, groups) < objective
+            fall = objective - self._objective(free, predicted, groups)
+            better = fall > 0
             taken = groups[better]
             self.free[taken], self.model[taken], self.predicted[taken] = (
                 free[better],
@@ -266,7 +267,9 @@ class _Run:
                 self.jacobian[taken] = jacobian[better]
             elif better.all():
                 self.jacobian = jacobian
-            moved.append(taken)
+            stalled = better & (length < 1) & (fall < self.problem.tolerance * (objective + 5))
+            self.converged[groups[stalled]] = True
+            moved.append(groups[better & ~stalled])
             groups, change, bend, objective = (
                 values[~better] for values in (groups, change, bend, objective)
             )

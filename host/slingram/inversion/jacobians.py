@@ -41,7 +41,7 @@ class Blocks:
         self.values *= self._own(factors[None])[0, :, None]
 
     def factor(self, rows: Array, penalty: sparse.csr_array) -> tuple[Callable[[Array], Array], bool]:
-        """Exact along the path walked, where ties are strongest; those across it are left to iteration."""
+        """Exact along the path walked, where ties are strongest; others are left to iteration."""
         soundings, _, size = self.values.shape
         structure = penalty.indptr.astype(np.intp), penalty.indices.astype(np.intp), penalty.data
         inverses, ties = factor_chain(self.values, rows.reshape(soundings, -1), *structure)

@@ -11,6 +11,7 @@ Array = NDArray[np.float64]
 
 HELD = 1e12  # a damping that pins an unknown to its reference
 LOOSE = 1 / 3.0**2  # a damping that only keeps unseen logarithms finite
+_MOST_LAYERED = 30.0
 _EDGE = 0.05  # blocky: changes of a logarithm smaller than this count as flat
 
 
@@ -27,6 +28,7 @@ class Regulariser:
     damping: Array | float = 0.0
     blocky: bool = False  # absolute values in place of squares
     balance: Array | None = None  # each unknown's place, (unknowns, axes); turns on constraint balancing
+    vertical_rows: int = 0  # so many first rows are eased as far as the ground turns out to be layered
 
     @classmethod
     def none(cls, unknowns: int, reference: Array | float = 0.0, damping: Array | float = 1e-6) -> Self:
@@ -37,12 +39,23 @@ class Regulariser:
         """The differences of each group's model, shaped (groups, rows)."""
         return (self.differences @ model.T).T
 
+    @property
+    def adapts(self) -> bool:
+        """Whether the rows' factors depend on the model."""
+        return self.blocky or self.balance is not None or self.vertical_rows > 0
+
     def emphasis(self, model: Array) -> Array:
-        """Each row's factor when squares stand in for absolute values about this model."""
-        if not self.blocky:
-            return np.ones((1, self.differences.shape[0]))
-        scale = abs(self.differences).sum(axis=1) / 2
-        return 1 / np.hypot(_EDGE, self.roughness(model) / scale) * 0.5
+        """Each row's factor about this model, shaped (groups, rows)."""
+        roughness, count = self.roughness(model), self.vertical_rows
+        factors = np.ones(roughness.shape)
+        if self.blocky:  # squares stand in for absolute values
+            factors = 0.5 / np.hypot(_EDGE, roughness / (abs(self.differences).sum(axis=1) / 2))
+        if count:  # the most probable weights, were the resolved unknowns shared evenly between the two
+            down, along = (
+                part.sum(axis=1, keepdims=True) + 1 for part in np.hsplit(factors * roughness**2, [count])
+            )
+            factors[:, :count] *= (along / down).clip(1 / _MOST_LAYERED, 1)
+        return factors
 
 
 def pairs(

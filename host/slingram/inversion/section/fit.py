@@ -1,7 +1,6 @@
 """The course of a 2.5D inversion. Windows only compute; all lines are one banded system, without seams."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,6 @@ from scipy import sparse
 
 from slingram.errors import InputError
 from slingram.forward.fullwave import needs_full_wave
-from slingram.forward.layered import MU_0
 from slingram.forward.section.line import LinesForward
 from slingram.inversion.data import Data, channel_name
 from slingram.inversion.engine import Solution
@@ -22,9 +20,7 @@ from slingram.inversion.regularisers import HELD, LOOSE, Regulariser
 from slingram.inversion.result import Cells
 from slingram.inversion.section.lines import find_lines
 from slingram.inversion.section.panel import Panel
-from slingram.inversion.soundings.fit import fit_soundings
 
-_HIGH_INDUCTION = 4.0  # spacing over skin depth
 MAX_BYTES = 12e9  # of the Jacobian and the normal equations
 
 
@@ -34,12 +30,10 @@ def fit_sections(job: Job) -> Fit:
     if needs_full_wave(data.survey.table):
         raise InputError("--dim 2 models dipoles up to 300 kHz; invert these readings in one dimension")
     faults, tops = Faults(data, settings), layer_tops(*data.depths, settings.layers)
-    lines, background = find_lines(data.survey), _background(job, len(tops))
-    panels = [Panel.under(line, data, tops, background) for line in lines]
+    panels = [Panel.under(line, data, tops) for line in find_lines(data.survey)]
     forward = _Forward(job, panels)
     regulariser = _regulariser(job, panels)
-    first = np.log(background) if settings.start is None else settings.inside(-np.log(settings.start))
-    first = np.resize(first, regulariser.differences.shape[1])
+    first = np.log(data.conductivity) if settings.start is None else settings.inside(-np.log(settings.start))
     start = np.where(np.equal(regulariser.damping, HELD), regulariser.reference, first)
     solution, offsets = solve_whole(job, faults, forward, start, regulariser)
     predicted, errors = solution.predicted.reshape(-1, 2), solution.errors.reshape(-1, 2)
@@ -53,19 +47,6 @@ def fit_sections(job: Job) -> Fit:
     return Fit(
         cells, predicted, errors, offsets, history_table(solution.history), unconverged, (), tuple(warnings)
     )
-
-
-def _background(job: Job, layers: int) -> Array:
-    """Uniform ground, unless the skin depth is so short that a search from there could lose its way."""
-    data, coils = job.data, job.data.survey.channels
-    if (
-        coils["spacing"] ** 2 * np.pi * MU_0 * coils["frequency"] * data.conductivity
-    ).max() < _HIGH_INDUCTION**2:
-        return np.full(layers, data.conductivity)
-    settings = replace(
-        job.settings, dim=1, method="exact", start=None, lateral=None, weight=None, balance=None
-    )
-    return 1 / np.median(fit_soundings(replace(job, settings=settings)).cells.resistivity, axis=0)
 
 
 class _Forward:
@@ -114,17 +95,23 @@ class _Forward:
 def _regulariser(job: Job, panels: list[Panel]) -> Regulariser:
     data, settings, shallow = job.data, job.settings, job.data.depths[0]
     lateral = np.sqrt(1.0 if settings.lateral is None else settings.lateral)
-    parts = (panel.roughness(shallow, settings) for panel in panels)
-    differences = sparse.block_diag(
-        [sparse.vstack([down, along * lateral]) for down, along in parts], format="csr"
+    down, along = (
+        sparse.block_diag(part)
+        for part in zip(*(panel.roughness(shallow, settings) for panel in panels), strict=True)
     )
+    differences = sparse.csr_array(sparse.vstack([down, along * lateral]))
     damping = 3 * LOOSE * np.vstack([panel.areas(shallow) for panel in panels])
     reference = np.full(damping.shape, np.log(data.conductivity))
     if settings.top_resistivity is not None:
         reference[:, 0], damping[:, 0] = -np.log(settings.top_resistivity), HELD
     places = np.vstack([panel.places(shallow) for panel in panels]) if settings.balance else None
     return Regulariser(
-        sparse.csr_array(differences), reference.ravel(), damping.ravel(), settings.blocky, places
+        differences,
+        reference.ravel(),
+        damping.ravel(),
+        settings.blocky,
+        places,
+        down.shape[0] * (settings.lateral is None),
     )
 
 

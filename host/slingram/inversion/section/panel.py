@@ -35,8 +35,7 @@ class Panel:
     windows: list[Window]
 
     @classmethod
-    def under(cls, line: Line, data: Data, tops: Array, background: Array) -> Self:
-        """`background` is the conductivity of each layer, in S/m, where the search starts."""
+    def under(cls, line: Line, data: Data, tops: Array) -> Self:
         survey, table = data.survey, data.survey.table.iloc[line.rows]
         coils = pairs_on_line(table, line.distance, _booms(line, data))
         spacing, height = coils["spacing"].to_numpy(), coils["height"].to_numpy()
@@ -45,7 +44,8 @@ class Panel:
         gaps = np.diff(places)
         step = float(np.median(gaps[gaps > 0.02 * finest])) if (gaps > 0.02 * finest).any() else finest / 4
         width = step * np.ceil(max(finest / 8, size / 16) / step - 0.05)  # a whole number of station steps
-        if width > (spacing + 4 * height).min() / 4.5 and len(data.survey.stations) <= _FEW_STATIONS:
+        precise = data.stated.any() and len(data.survey.stations) <= _FEW_STATIONS
+        if width > (spacing + 4 * height).min() / 4.5 and (precise or width > size / 2):
             width /= 2  # coils near the ground can place an edge between two stations
         reach = np.ceil(spacing.max() / 2 / width - 0.05)
         count = int(np.ceil(np.ptp(places) / width - 0.05) + 2 * reach)
@@ -62,7 +62,7 @@ class Panel:
             section = replace(section, surface=(section.edges, level.max() - level))
         cell = width / np.clip(np.ceil(width / (size / 2.5) - 0.05), 1, 4)
         fine = Fineness(cell, 0.45 * data.depths[0], max(size / 4, cell), 0.45, _WAVENUMBERS)
-        windows = plan_windows(section, coils, background, fine)
+        windows = plan_windows(section, coils, np.full(len(tops), data.conductivity), fine)
         windows = [replace(window, rows=line.rows[window.rows]) for window in windows]
         return cls(line, section, None if level is None else centres(level), windows)
 
