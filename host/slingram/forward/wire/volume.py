@@ -36,11 +36,12 @@ class Setting:
     currents: dict[int, sparse.csr_array]  # of each wire in use, as one row over the edges
     loops: sparse.csr_array | None
     layered: Complex  # the part of each row's field that the grid does not give
+    slack: float  # how many times the usual error, about 0.05%, the solver may leave
 
     @property
     def air(self) -> float:
         """The conductivity given to cells of air, in S/m."""
-        return AIR * float(np.min(self.layers.conductivity))
+        return AIR * self.slack**0.5 * float(np.min(self.layers.conductivity))
 
     @property
     def background(self) -> Background:
@@ -52,7 +53,7 @@ class Setting:
         return Background(np.append(self.air, self.layers.conductivity), depths)
 
 
-def settings_in(box: Box, layers: Background, frequencies: Array) -> list[Setting]:
+def settings_in(box: Box, layers: Background, frequencies: Array, slack: float = 1.0) -> list[Setting]:
     """For some of the survey's frequencies."""
     scene, survey = box.scene, box.scene.survey
     currents = [sparse.csr_array(box.wire_currents(path).reshape(1, -1)) for path in scene.wires]
@@ -66,7 +67,7 @@ def settings_in(box: Box, layers: Background, frequencies: Array) -> list[Settin
     for frequency in frequencies:
         rows = np.flatnonzero(survey.column("frequency") == frequency)
         own = {int(wire): currents[wire] for wire in np.unique(scene.wire[rows])}
-        settings.append(Setting(box, layers, float(frequency), rows, own, loops, layered[rows]))
+        settings.append(Setting(box, layers, float(frequency), rows, own, loops, layered[rows], slack))
     return settings
 
 
@@ -86,7 +87,7 @@ class WireSolver:
 
     def solve(self) -> tuple[Complex, dict[int, NDArray]]:
         """The rows' fields in nT/A, and each wire's electric field on the edges."""
-        setting, self._solver.tolerance = self.setting, _SOURCE_TOLERANCE
+        setting, self._solver.tolerance = self.setting, _SOURCE_TOLERANCE * self.setting.slack
         sources = {wire: self._solver.solve(self._radiate(own)) for wire, own in setting.currents.items()}
         wire, sensor = self._scene.wire[setting.rows], self._scene.sensor[setting.rows]
         field = np.empty(len(wire), complex)

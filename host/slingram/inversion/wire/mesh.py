@@ -47,7 +47,7 @@ class Mesh:
         grids, nodes = [], []
         for axis, (low, high) in enumerate(scene.bounds):
             zones = [(places[:, axis].min() - _MARGIN * size, places[:, axis].max() + _MARGIN * size, size)]
-            zones.append((low, high, 1.5 * size))
+            zones.append((low, high, 2 * size))
             core = low - _MARGIN * size, high + _MARGIN * size
             grid = zoned_axis(core[0] - reach, core[1] + reach, zones, _GROWTH, core)
             first, last = np.searchsorted(grid, core)

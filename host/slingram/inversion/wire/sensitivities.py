@@ -29,6 +29,7 @@ Adjoints = list[tuple[Index, NDArray]]
 
 _UPDATE_AT = 2  # steps, after which the paper makes its one rigorous Jacobian
 _REUSES = 3  # steps that one set of adjoint fields serves
+_FINEST_ERROR = 0.007  # data with larger errors need less of the solver
 _MISSED = 0.5  # auto: the share of a step's effect that a Jacobian may fail to foresee
 
 
@@ -79,7 +80,8 @@ class Sensitivities:
         self._spread, self._progress = spread, progress
         self._reference = bounds.undo(np.log(data.conductivity))
         frequencies = np.unique(data.survey.column("frequency"))
-        self._settings = settings_in(mesh.box, Background([data.conductivity]), frequencies)
+        slack = float(np.clip(np.nanmedian(data.errors) / _FINEST_ERROR, 1, 10))
+        self._settings = settings_in(mesh.box, Background([data.conductivity]), frequencies, slack)
         self._kept: list[Adjoints | None] = [None] * len(frequencies)
         self._steps = 0
         self._previous: Point | None = None

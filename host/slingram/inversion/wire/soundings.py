@@ -13,7 +13,7 @@ from slingram.inversion.problem import Array, Index, Problem
 from slingram.inversion.regularisers import LOOSE, Regulariser, pairs
 from slingram.inversion.result import Cells
 from slingram.inversion.settings import Settings
-from slingram.inversion.soundings.ties import _neighbours
+from slingram.inversion.soundings.ties import neighbours
 from slingram.inversion.wire.data import Data, log_slopes, logarithms
 
 _LAYERS = 16
@@ -48,7 +48,7 @@ def fit_soundings(
         survey.stations[["x", "y"]].to_numpy(float),
         1.0 if settings.lateral is None else settings.lateral,
     )
-    ends = np.unique(np.sort(_neighbours(places), axis=0), axis=1) if lateral else np.empty((2, 0), np.intp)
+    ends = np.unique(np.sort(neighbours(places), axis=0), axis=1) if lateral else np.empty((2, 0), np.intp)
     groups = 1 if ends.size else count
     index = np.arange(count * layers // groups).reshape(-1, layers)
     apart = np.hypot(*(places[ends[0]] - places[ends[1]]).T) / (0.1 * data.deep)

@@ -1,32 +1,23 @@
 """Tell grounded-wire files from other surveys, and read them."""
 
 import re
-from dataclasses import is_dataclass
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from slingram.errors import InputError
 from slingram.survey import workbook
 from slingram.survey.decoding import FilePath, peek
 from slingram.survey.source import Source
 from slingram.survey.text import MAX_TITLE_LINES, read_table
+from slingram.survey.unused import refuse_unused
 from slingram.survey.wire.mare2dem import is_emdata, read_emdata
 from slingram.survey.wire.model import WireSurvey
 from slingram.survey.wire.table import is_wire_table, read_wire_table
 from slingram.survey.wire.terrain import Array, Terrain, read_terrain
 
-_FOR_COILS = (
-    "instrument",
-    "orientation",
-    "height",
-    "frequency",
-    "spacing",
-    "vendor_calibration",
-    "input_crs",
-)
+_FOR_COILS = ("height", "frequency", "spacing", "input_crs")
 
 
 def is_wire(path: FilePath) -> bool:
@@ -50,9 +41,7 @@ def read_wire(
     The `unused` options and `process` are for other methods, and are refused where they are set.
     """
     unused = unused | {name: getattr(sources[0], name) for name in _FOR_COILS}
-    unused |= vars(process) if is_dataclass(process) else {"process": process}
-    if given := [name.replace("_", "-") for name, value in unused.items() if value]:
-        raise InputError(f"--{given[0]} does not apply to grounded-wire surveys", sources[0].path)
+    refuse_unused(sources[0], unused, process, "grounded-wire surveys")
     ground = None if terrain is None else read_terrain(terrain)
     surveys = []
     for source, options in zip(sources, settings, strict=True):
