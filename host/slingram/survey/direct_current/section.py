@@ -10,11 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from slingram.errors import InputError
-from slingram.survey.decoding import FilePath
+from slingram.survey.decoding import FilePath, peek
 from slingram.survey.direct_current.grid import grid_points, tops_between
 from slingram.survey.direct_current.model import Array
 from slingram.survey.earth import RESISTIVITY_RANGE
 from slingram.survey.text import NoTableError, Table, key, read_table, unit
+from slingram.survey.workbook import is_workbook
 
 _HEADLESS = ("x", "z", "resistivity")
 _SAMPLES = 15  # across a window
@@ -123,9 +124,7 @@ def read_section(path: FilePath) -> ResistivitySection:
     if (Path(path) / "model.csv").is_file():
         path = Path(path) / "model.csv"
     try:
-        table = read_table(path, _is_header, headless=_HEADLESS)
-        if table.title and _is_unknown_header(table):
-            raise NoTableError("")
+        table = _section_table(path)
     except NoTableError:
         raise NoTableError(
             "is not a resistivity section, which has the columns x, depth and resistivity,"
@@ -147,9 +146,16 @@ def _is_header(names: list[str]) -> bool:
     return bool(vertical and values) or sum(bool(_DEPTH_NAME.fullmatch(name)) for name in keys) > 1
 
 
-def _is_unknown_header(table: Table) -> bool:
-    """Whether columns that were taken to have no names stand under names of other things."""
-    return table.names[:3] == list(_HEADLESS) and len(re.split(r"[,;|\t]", table.title[-1])) >= 3
+def _section_table(path: FilePath) -> Table:
+    """Columns count as x, z and resistivity by their order only where no line of other names is over them."""
+    try:
+        return read_table(path, _is_header)
+    except NoTableError:
+        table = read_table(path, _is_header, headless=_HEADLESS)
+        above = peek(path).split("\n")[: table.header_line]
+        if above and (is_workbook(path) or len(re.split(r"[,;|\t]", above[-1])) >= len(_HEADLESS)):
+            raise
+        return table
 
 
 def _given(table: Table, name: str) -> Array:
