@@ -15,6 +15,8 @@ from service_meters import Crowd
 from slingram.rig import Rig
 from slingram.rig.broker import Broker
 
+_LIGHT = {"reading_ms": 200, "frequencies": [1000], "sample_rate": 10_000}  # little for the rig to simulate
+
 
 def _firmware_is_whole(served: Served, name: str) -> bool:
     """The meter says how many records it made, and its stations count the readings."""
@@ -34,20 +36,19 @@ def survive(folder: Path, kills: int, mosquitto: bool) -> bool:
     chance, done, betrayed, damaged = random.Random(kills), Counter[str](), 0, 0
     with ExitStack() as stack:
         broker = stack.enter_context(Broker(folder / "broker")) if mosquitto else None
-        cable = stack.enter_context(Rig({"name": "cable", "reading_ms": 100}, ground=200 + 2000j))
+        cable = stack.enter_context(Rig({"name": "cable", **_LIGHT}, ground=200 + 2000j))
         options = "--serial", cable.port, "--manual"
         served = stack.enter_context(Served(folder / "kills.sqlite", *options, broker=broker and broker.url))
-        stack.enter_context(
-            Rig({"name": "radio", "reading_ms": 100}, ground=200 + 2000j, broker=served.broker)
-        )
+        stack.enter_context(Rig({"name": "radio", **_LIGHT}, ground=200 + 2000j, broker=served.broker))
         crowd = stack.enter_context(Crowd(3, served.broker_port, rate=20))
         for name in ("cable", "radio"):
             until(lambda: served.meter(name).get("status"))  # noqa: B023
             served.command(name, "start")
-        for _ in range(kills):
+        for number in range(kills):
+            print(f"kill {number + 1}", end="\r", flush=True)
             before = len(crowd.acknowledged())
             until(lambda: len(crowd.acknowledged()) > before)  # noqa: B023
-            time.sleep(chance.uniform(0, 0.5))
+            time.sleep(chance.uniform(0, 0.3))
             done[victim := chance.choice(["service", "service", "broker"])] += 1
             if victim == "service":
                 served.kill()

@@ -85,7 +85,7 @@ class Served:
         found = {}
         for child in psutil.Process(self.process.pid).children():
             try:
-                found[child.cmdline()[-1].rpartition(".")[2]] = child
+                found[child.cmdline()[-1].removesuffix(".process").rpartition(".")[2]] = child
             except (psutil.Error, IndexError):  # it has just ended
                 continue
         return found

@@ -15,15 +15,15 @@ Message = dict[str, Any]
 
 
 class Child:
-    """The service's end, as a context that kills the process on leaving.
+    """The service's end, as a context that kills the process on leaving. It runs `module`'s `main(parent)`.
 
     A thread reads the pipe: on Windows the event loop that aiomqtt needs has no subprocesses.
     """
 
-    def __init__(self, module: str, threads: int | None = None) -> None:
+    def __init__(self, module: str, niceness: int = 0, threads: int | None = None) -> None:
         limits = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module],
+            [sys.executable, "-P", "-m", "slingram.service.child_main", str(niceness), module],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,

@@ -6,9 +6,7 @@ from pathlib import Path
 
 import pytest
 
-sys.path.append(
-    str(Path(__file__).resolve().parents[3] / "tools")
-)  # the benchmarks' harness is the tests' too
+sys.path.append(str(Path(__file__).resolve().parents[3] / "tools"))  # the benchmarks' harness
 
 from service_harness import Served
 

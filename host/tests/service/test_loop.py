@@ -21,9 +21,10 @@ OFFSETS = [(3100, -2400), (-1800, 3300), (2500, 1900), (-2900, -2100), (1500, 27
 
 
 def layered_line():
+    """Raised by half the longest spacing, as the page proposes."""
     rows = [
         (x, x, 0, height, "HCP", spacing, 9000)
-        for height in (0.1, 1.1)
+        for height in (0.1, 2.1)
         for x in range(8)
         for spacing in (1, 2, 4)
     ]
@@ -43,7 +44,6 @@ def test_the_display_reads_true_after_offsets_are_pushed(ground, request, serve,
     settings = {
         "name": "m1",
         "reading_ms": 100,
-        "sample_rate": 100_000,
         "frequencies": sorted(set(map(int, truth["frequency"]))),
         "receivers": truth[CHANNEL[:2]].drop_duplicates().to_dict("records"),
     }
@@ -51,9 +51,10 @@ def test_the_display_reads_true_after_offsets_are_pushed(ground, request, serve,
         ChannelCalibration(*channel, inphase_ppm=inphase, quadrature_ppm=quadrature)
         for channel, (inphase, quadrature) in zip(channels, OFFSETS, strict=False)
     )
-    with Rig(settings, faults=faults, front_end=FrontEnd(noise=10)) as rig:
+    with Rig(settings, faults=faults, front_end=FrontEnd(noise=10), realtime=False) as rig:
         served = serve("--serial", rig.port)
         until(lambda: served.meter("m1").get("status"))
+        rig.run(0.2)
         geometry = [tuple(row[:3]) for row in until(lambda: served.meter("m1")["latest"])["channels"]]
 
         def stand(x, height):
@@ -75,7 +76,7 @@ def test_the_display_reads_true_after_offsets_are_pushed(ground, request, serve,
             stand(x, height)
             place = {"station": stations.index(x), "x_mm": round(1000 * x), "height_mm": round(1000 * height)}
             served.command("m1", "mark", **place)
-            until(lambda: served.meter("m1")["readings"] == count)  # noqa: B023
+            until(lambda: rig.run(0.1) or served.meter("m1")["readings"] == count)  # noqa: B023
         stand(*places[len(stations) // 2])
         before = display_errors()
         old = served.meter("m1")["status"]["calibration"]

@@ -82,9 +82,8 @@ def _section(result: "Result") -> Message:
     return {"crs": result.survey.crs, **places, **columns_of(result.cells, chosen)}
 
 
-def main() -> None:
-    """Do one job, giving way to everything else on the computer."""
-    parent = Parent(niceness=15)
+def main(parent: Parent) -> None:
+    """Do one job."""
     try:
         parent.send(outcome=work(parent.receive(), lambda text: parent.send(progress=text)))
     except InputError as error:
@@ -92,7 +91,3 @@ def main() -> None:
     except MemoryError:
         parent.send(error="there is not enough memory for this inversion")
     parent.receive()  # until the service has read that, and ends this process
-
-
-if __name__ == "__main__":
-    main()

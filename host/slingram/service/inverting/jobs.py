@@ -167,7 +167,7 @@ class Jobs:
                 shutil.rmtree(folder, ignore_errors=True)
 
     async def _ask(self, job: Job, order: Message) -> Message:
-        with Child("slingram.service.inverting.job_worker") as worker:
+        with Child("slingram.service.inverting.job_worker", niceness=8) as worker:
             worker.send(order)
             while (answer := await worker.receive()) and "progress" in answer:
                 job.text = answer["progress"]

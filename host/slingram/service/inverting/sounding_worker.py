@@ -117,9 +117,8 @@ def _warm_up() -> None:
     _models([[names | {"gps": None, "channels": channels}]])
 
 
-def main() -> None:
+def main(parent: Parent) -> None:
     """Answer the service until it ends."""
-    parent = Parent(niceness=2)
     recording = parent.receive()["recording"]
     _warm_up()
     parent.send(ready=True)
@@ -127,7 +126,3 @@ def main() -> None:
         with snapshot(recording) as database:
             soundings = soundings_in(database, order["after"], order["last"])
         parent.send(soundings=invert_soundings(soundings))
-
-
-if __name__ == "__main__":
-    main()

@@ -41,7 +41,7 @@ class Soundings:
         """Keep a worker going, for ever. Rows on which it dies twice are passed over."""
         died_at, pause = None, 1
         while True:
-            with Child("slingram.service.inverting.sounding_worker", threads=1) as worker:
+            with Child("slingram.service.inverting.sounding_worker", niceness=4, threads=1) as worker:
                 worker.send({"recording": str(self._hub.recording)})
                 if await worker.receive():
                     self.ready, pause = True, 1

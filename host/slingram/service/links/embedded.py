@@ -20,7 +20,7 @@ class EmbeddedBroker:
         settings = self._settings
         ports = [BROKER_PORT, 0] if settings.broker_port is None else [settings.broker_port]
         while True:
-            with Child("slingram.service.links.broker") as child:
+            with Child("slingram.service.links.broker.process") as child:
                 child.send({"host": settings.host, "ports": ports, "password": settings.token})
                 first = await child.receive() or {"error": "it ended at once"}
                 if "port" in first:

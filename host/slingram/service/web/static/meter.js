@@ -57,7 +57,8 @@ export class MeterPanel {
   async #walkAgain() {
     const { start } = this.#ground;
     if (!start) throw new Error("Walk the line once first.");
-    const height = make("input", { value: start.height + 1, inputMode: "decimal" });
+    const lift = Math.max(1, ...start.channels.map(([, spacing]) => spacing / 2)); // less leaves the offsets vague
+    const height = make("input", { value: Number((start.height + lift).toFixed(2)), inputMode: "decimal" });
     const advice = "Go back to its start, raise the meter, and press Start. Two heights show the meter's offsets.";
     const body = [make("p", {}, advice), make("label", {}, "Height, m", height)];
     if (!(await ask(`Walk line ${start.line} again`, "Set up", ...body))) return;

@@ -22,6 +22,6 @@ async def _serve(parent: Parent, order: Message) -> None:
     await server.serve_forever()
 
 
-if __name__ == "__main__":
-    _parent = Parent()
-    asyncio.run(_serve(_parent, _parent.receive()))
+def main(parent: Parent) -> None:
+    """Serve until the service ends."""
+    asyncio.run(_serve(parent, parent.receive()))
