@@ -24,6 +24,7 @@ _LEAST_WEIGHT = 0.15  # ground is not rougher than this; beyond it lies the fitt
 _COOLING = 0.05  # a step aims at no less than this share of the present misfit
 _LONGEST_CHANGE = 2.0  # of any unknown in one step
 _HUBER = 1.5  # standard errors
+_IDLE, _IDLE_STEPS = 0.98, 2  # after so many steps that keep this share of the misfit, the weights stay
 _HALVINGS = 6
 _EXCUSED_BIAS = 0.5  # of its square
 _BALANCED_STEPS = (1, 3)  # after which the weight's pattern is drawn, and then left to let the search settle
@@ -74,6 +75,7 @@ def solve(problem: Problem, watch: Callable[[Iteration], None] | None = None) ->
             break
         active = run.advance(active[going], step.change[going], step.bend[going], objective[going])
         history.append(run.record(number))
+        run.idle += run.system is not None and history[-1].chi2 > _IDLE * history[-2].chi2
         if watch is not None:
             watch(history[-1])
         if not len(active):
@@ -103,6 +105,7 @@ class _Run:
         self.foreseen, self.leverage = np.zeros(self.used.shape), np.zeros(self.used.shape)
         self.aim = self.free.copy()
         self.system: Coupled | None = None
+        self.idle = 0  # steps of a coupled problem that hardly lowered the misfit
         self.memory: dict[str, Array] = {}
         self.model, self.predicted, self.jacobian = self._evaluate(self.free, np.arange(shape[0]))
 
@@ -232,8 +235,10 @@ class _Run:
     def plan(self, groups: Index) -> tuple[Step, Array, Array]:
         """The next step of each group, the fall of the objective that it promises, and the objective."""
         free, predicted = self.free[groups], self.predicted[groups]
-        for _ in range(getattr(self.jacobian, "rounds", 1)):
-            self._reweigh(groups)
+        settled = self.idle >= _IDLE_STEPS * (1 + 2 * self.regulariser.blocky)
+        for _ in range(1 if settled else getattr(self.jacobian, "rounds", 1)):
+            if not settled:
+                self._reweigh(groups)
             rows = self.rows[groups]
             residual = self._residual(predicted, groups) * rows
             tension = self.weight[groups, None] * self.emphasis[groups] * self.regulariser.roughness(free)

@@ -56,8 +56,8 @@ class Blocks:
 class Strips:
     """Dense pieces, each for some rows and a run of unknowns: (rows, first unknown, values).
 
-    One piece is an ordinary dense matrix. Pieces along a line make the normal matrix a band, which is factored
-    as a block-tridiagonal matrix, at a cost that grows only with the line's length.
+    One piece is an ordinary dense matrix. Pieces along a line make the normal matrix a band, which is
+    factored as a block-tridiagonal matrix, at a cost that grows only with the line's length.
     """
 
     def __init__(self, pieces: list[tuple[Index, int, Array]], shape: tuple[int, int]) -> None:

@@ -56,7 +56,7 @@ class Couplings:
         sideways = np.outer(along, [0, 1, 0]) - across[:, None] * tangent
         centre = np.column_stack([x, zero, (ahead + behind) / 2]) - height[:, None] * down
         sender = np.where(orientation == "VCP", sideways, down)
-        receiver = np.where(orientation == "PRP", boom, sender)
+        receiver = np.where(orientation == "PRP", -boom, sender)
 
         # Each moment has a part in the section's plane and one along y. Unlike parts couple through a sine.
         ends = (
