@@ -1,5 +1,7 @@
 """What must hold on a real board too, whatever its coils see."""
 
+from itertools import pairwise
+
 import pytest
 import serial
 
@@ -36,7 +38,7 @@ def test_recording_numbers_every_reading_and_keeps_pace_with_the_samples(meter):
             500 + 250 * index,
         )
     times = [reading["uptime_ms"] for reading in meter.readings]
-    assert min(b - a for a, b in zip(times, times[1:], strict=False)) >= status["reading_ms"] - 1
+    assert min(b - a for a, b in pairwise(times)) >= status["reading_ms"] - 1
 
 
 def test_a_mark_that_stays_makes_a_two_height_pair(meter):

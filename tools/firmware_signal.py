@@ -33,7 +33,7 @@ def readings(rig: Rig, count: int, **calibration: Any) -> NDArray[np.float64]:
 
 
 def ppm(numbers: NDArray[np.float64]) -> NDArray[np.complex128]:
-    return (numbers[..., messages.INPHASE_PPB] + 1j * numbers[..., messages.QUADRATURE_PPB]) / 1000
+    return numbers[..., [messages.INPHASE_PPB, messages.QUADRATURE_PPB]] @ np.array([1, 1j]) / 1000
 
 
 def accuracy(
@@ -109,7 +109,7 @@ def main() -> None:
         cases = ((20, False), (0, False), (0, True))
         worst = [np.max([accuracy(settings, earth, *case) for earth in GROUNDS], axis=0) for case in cases]
         print(f"{name:12}" + "".join(f"{error:14.2f} ({share:.2f})" for error, share in worst))
-    print("\nseconds  samples  scatter (ppm)  over floor  stated over floor")
+    print("\nseconds    samples  scatter (ppm)  over floor  stated over floor")
     for seconds, count, rate in (
         (0.1, 60, 40_000),
         (1, 60, 40_000),
@@ -118,7 +118,7 @@ def main() -> None:
         (0.1, 60, 500_000),
     ):
         samples, scatter, floor, stated = noise(seconds, count, rate)
-        print(f"{seconds:7g}{samples:9,}{scatter:15.4f}{scatter / floor:12.3f}{stated / floor:19.3f}")
+        print(f"{seconds:7g}{samples:11,}{scatter:15.4f}{scatter / floor:12.3f}{stated / floor:19.3f}")
     print(f"\nHum rejection in dB at {SIX_TONES} Hz")
     for mains in (50, 60):
         for offset in (0, 0.1):

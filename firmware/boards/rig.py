@@ -69,11 +69,12 @@ class Board:
         self._bench: Any = open(int(sys.argv[1]), "r+b")  # noqa: SIM115
         self._serial: Any = open(int(sys.argv[2]), "r+b")  # noqa: SIM115
         self._flash: Any = Flash(sys.argv[3])
+        littlefs: Any = vfs.VfsLfs2  # which the stubs take for a block device
         try:
-            system = vfs.VfsLfs2(self._flash, progsize=256)
+            system = littlefs(self._flash, progsize=256)
         except OSError:
-            vfs.VfsLfs2.mkfs(self._flash, progsize=256)
-            system = vfs.VfsLfs2(self._flash, progsize=256)
+            littlefs.mkfs(self._flash, progsize=256)
+            system = littlefs(self._flash, progsize=256)
         vfs.mount(system, self.folder)
         self._block = bytearray(2 * settings.plan.samples)
         self._header = bytearray(5)

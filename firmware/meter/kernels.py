@@ -15,7 +15,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    ptr16 = ptr32 = Any
+    ptr16 = Any
+    ptr32 = Any
 
 # Places in the `job` array, through which the loops take further arguments and give results
 SAMPLES = const(0)

@@ -149,7 +149,7 @@ class MqttLink:
         import tls
 
         if self._context is None:
-            context = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
+            context: Any = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)  # the stubs lack verify_mode
             context.verify_mode = tls.CERT_REQUIRED
             for certificate in self._broker.authority.split("-----BEGIN CERTIFICATE-----")[1:]:
                 # MicroPython's TLS is built to read DER only.

@@ -21,7 +21,17 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    out = pins = Any  # words of the PIO assembler
+    from rp2.asm_pio import out, pins
+
+    class _Channel(rp2.DMA):
+        """With the documented attributes that the stubs leave out."""
+
+        channel: int
+        ctrl: int
+        write: int
+
+else:
+    _Channel = rp2.DMA
 
 CLOCK = const(150_000_000)
 
@@ -67,7 +77,7 @@ class _Loop:
     def __init__(self, buffer: "Any", count: int, register: int, request: int, receive: bool) -> None:
         self.address = uctypes.addressof(buffer)
         self._start = array("I", [self.address])
-        self.data, self._restart = data, restart = rp2.DMA(), rp2.DMA()
+        self.data, self._restart = data, restart = _Channel(), _Channel()
         trigger = (
             _DMA + _DMA_STRIDE * data.channel + (_AL2_WRITE_ADDR_TRIG if receive else _AL3_READ_ADDR_TRIG)
         )
@@ -93,7 +103,7 @@ class _Loop:
 
 
 @rp2.asm_pio(
-    out_init=(rp2.PIO.OUT_LOW, rp2.PIO.OUT_LOW),
+    out_init=[rp2.PIO.OUT_LOW, rp2.PIO.OUT_LOW],
     out_shiftdir=rp2.PIO.SHIFT_RIGHT,
     autopull=True,
     fifo_join=rp2.PIO.JOIN_TX,

@@ -77,9 +77,7 @@ def _add(r0, r1, r2, r3):  # block, last, stack, job
     and_(r0, r7)
 
 
-def stack_words(
-    index: int, _scratch: int, block: "Any", last: "Any", stack: "Any", bias: int, job: "Any"
-) -> int:
+def stack_words(index: int, pair: int, block: "Any", last: "Any", stack: "Any", bias: int, job: "Any") -> int:
     job[kernels.START] = 4 * index
     job[kernels.BIAS] = bias
     return _add(block, last, stack, job)

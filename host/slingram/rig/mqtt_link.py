@@ -26,7 +26,7 @@ class MqttLink:
         if url.lower().startswith("mqtts:"):
             self._client.tls_set_context(ssl.create_default_context(cadata=authority or None))
         self._client.on_connect = self._subscribe
-        self._client.on_message = lambda _client, _data, message: self._payloads.put(message.payload)
+        self._client.on_message = lambda _client, _data, message: self._payloads.put(bytes(message.payload))
         self._client.reconnect_delay_set(0.2, 1)  # type: ignore[arg-type]
         self._client.connect_async(broker["host"], broker["port"])
         self._client.loop_start()

@@ -67,7 +67,8 @@ class Rig:
         self._pairs = [(turn, spacing / 1000) for turn, spacing, _ in self.settings.receivers]
         self._said: dict[str, Any] = {}  # what the meter last said of its place
         self._inputs = {"battery_mv": 3900, "temperature_mc": 20000, "network": True, "skipped_ms": 0}
-        self._converter, self._connected = Converter(self.settings, seed), ()
+        self._converter = Converter(self.settings, seed)
+        self._connected: object = None  # all that the signals were last worked out from
         self._started, self._lost = time.time(), 0
         self._lock, self._closing = threading.RLock(), threading.Event()
         self._failure: Exception | None = None

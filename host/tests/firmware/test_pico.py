@@ -9,6 +9,7 @@ import pytest
 from slingram.rig import gps
 from slingram_shared import messages, protocol
 
+STATUS = protocol.encode(protocol.command("a", "status"))
 SLOW = {"frequencies": [1100], "sample_rate": 20_000}
 
 
@@ -54,16 +55,13 @@ def test_reads_what_pio_plays_at_full_rate(pico, settings):
 
 @pytest.mark.parametrize("halt_ms", [14, 45, 120])
 def test_a_flash_write_loses_blocks_but_neither_time_nor_the_phase_of_the_mains(pico, halt_ms):
-    seen = pico(SLOW, [160, f"halt({halt_ms})"], [160 + halt_ms + 160, "inbox.extend(%r)" % STATUS],
+    seen = pico(SLOW, [160, f"halt({halt_ms})"], [160 + halt_ms + 160, f"inbox.extend({STATUS!r})"],
                 [160 + halt_ms + 200, "finish()"])  # fmt: skip
     for reading in seen["readings"]:
         assert_true(reading)
     assert sum(bool(r["flags"] & protocol.OVERRUN) for r in seen["readings"]) == (halt_ms > 20)
     status = [message for message in seen["messages"] if message["type"] == "status"][-1]
     assert seen["ended_ms"] - 55 <= status["uptime_ms"] <= seen["ended_ms"] - 38
-
-
-STATUS = protocol.encode(protocol.command("a", "status"))
 
 
 def test_buttons_gps_sensors_and_display(pico):

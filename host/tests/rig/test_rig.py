@@ -4,10 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import slingram
 from slingram import Block, Earth, InputError, Layer, Survey
-from slingram.rig import FrontEnd, Rig, SerialLink, interpreter, walk
-from slingram.rig.ground import Profile, response
+from slingram.rig import FrontEnd, Rig, SerialLink, ground, interpreter, walk
 from slingram.rig.terminal import braille
 from slingram_shared.calibration import Calibration, ChannelCalibration
 
@@ -56,14 +54,21 @@ def test_following_coils_are_where_the_mark_says(bench):
     assert channel[8:10] == pytest.approx([700_000, 1_500_000], abs=5000)
 
 
-def test_a_profile_follows_the_solver_between_its_stations():
-    earth = Earth((Layer(100),), (Block((0, 2), (0.5, 1.5), 10),))
-    channels = [("HCP", 4.0, 10_000.0)]
-    table = pd.DataFrame(channels, columns=["orientation", "spacing", "frequency"]).assign(
-        station=1, x=1.3, y=0.0, height=1.0
-    )
-    exact = slingram.forward(earth, Survey(table)).values[0] @ [1, 1j]
-    assert response(Profile(earth, 4), channels, 1.3, 5, 1)[0] == pytest.approx(exact, rel=0.02)
+def test_a_profile_asks_the_solver_once_for_each_height_and_follows_it(monkeypatch):
+    asked = []
+
+    def solver(_, table):
+        """An anomaly under each coil, as narrow as a block at a fifth of the spacing would give."""
+        asked.append(len(table))
+        return (table["frequency"] * 1j / (0.64 + table["height"] + (table["x"].abs() - 2) ** 2)).to_numpy()
+
+    monkeypatch.setattr(ground, "modelled", solver)
+    profile = ground.Profile(Earth((Layer(100),), (Block((-0.5, 0.5), (0.8, 1.5), 10),)), 4)
+    channels = [("HCP", 4.0, 1000.0), ("HCP", 4.0, 3000.0)]
+    for x, y, height in [(1.3, 0, 0), (-2.1, 5, 0), (1.9, 0, 1), (7, 0, 1)]:
+        exact = 1j * np.array([1000, 3000]) / (0.64 + height + (abs(x) - 2) ** 2)
+        assert ground.response(profile, channels, x, y, height) == pytest.approx(exact, rel=0.06)
+    assert len(asked) == 2
 
 
 def test_a_folder_keeps_the_flash_and_serves_one_rig(bench, tmp_path):

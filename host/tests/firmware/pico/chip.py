@@ -42,7 +42,7 @@ def _in_memory(address, size):
     for start, content, _ in memory:
         if start <= address <= start + len(content) - size:
             return "<H" if size == 2 else "<I", content, address - start
-    raise AssertionError("bus fault at %x" % address)
+    raise AssertionError(f"bus fault at {address:x}")
 
 
 def read(address, size=4):
@@ -64,7 +64,7 @@ def write(address, value, size=4):
         watchdog["enabled"] &= not value >> 30 & 1
     else:
         block, offset = divmod(address - PIO, 0x100000)
-        assert 0 <= block < 3 and 0x10 <= offset < 0x20 and size == 4, "bus fault at %x" % address
+        assert 0 <= block < 3 and 0x10 <= offset < 0x20 and size == 4, f"bus fault at {address:x}"
         machine = machines[4 * block + (offset - 0x10) // 4]
         assert len(machine.fifo) < machine.depth, "TX FIFO overflow"
         machine.fifo.append(value)
@@ -94,7 +94,7 @@ class Channel:
         if self.treq_sel == DREQ_ADC:
             return adc.fcs & 8 and len(adc.fifo) >= max(1, adc.fcs >> 24 & 15)
         block, index = divmod(self.treq_sel, 8)
-        assert block < 3 and index < 4, "DREQ %d never comes" % self.treq_sel
+        assert block < 3 and index < 4, f"DREQ {self.treq_sel} never comes"
         return len(machines[4 * block + index].fifo) < machines[4 * block + index].depth
 
     def serve(self):
@@ -154,7 +154,7 @@ class Adc:
 
     def convert(self):
         selected, rotation = self.cs >> 12 & 15, self.cs >> 16
-        assert selected in self.pads, "input %d is not set up for analogue" % selected
+        assert selected in self.pads, f"input {selected} is not set up for analogue"
         if len(self.fifo) == 8:
             self.fcs |= 1 << 11
         elif self.fcs & 1:

@@ -8,6 +8,7 @@ levels = {}  # of the GPIOs
 parts = {(0x36, 0x02): struct.pack(">H", 48640), (0x48, 0x00): struct.pack(">h", -0x0280)}  # 3.8 V, -5 °C
 gps = bytearray()
 dates = []
+OPERANDS = {0x20: 1, 0x21: 2, 0x22: 2, 0x81: 1, 0x8D: 1, 0xA8: 1, 0xDA: 1, 0xA1: 0, 0xC8: 0, 0xAE: 0, 0xAF: 0}
 
 
 class _Registers:
@@ -73,19 +74,6 @@ class UART:
 class SPI:
     """With an SSD1306 on it: select on 17, data or command on 20, reset on 21."""
 
-    OPERANDS = {
-        0x20: 1,
-        0x21: 2,
-        0x22: 2,
-        0x81: 1,
-        0x8D: 1,
-        0xA8: 1,
-        0xDA: 1,
-        0xA1: 0,
-        0xC8: 0,
-        0xAE: 0,
-        0xAF: 0,
-    }
     settings, picture, place, lit = {}, bytearray(1024), 0, False
 
     def __init__(self, block, baudrate, *, sck, mosi):
@@ -99,7 +87,7 @@ class SPI:
                 SPI.picture[SPI.place], SPI.place = byte, (SPI.place + 1) % 1024
             return
         while data:
-            code, end = data[0], 1 + SPI.OPERANDS[data[0]]
+            code, end = data[0], 1 + OPERANDS[data[0]]
             SPI.settings[code], data = data[1:end], data[end:]
             if code in (0xAE, 0xAF):
                 SPI.lit = code == 0xAF and SPI.settings[0x8D] == b"\x14"
