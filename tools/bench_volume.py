@@ -38,7 +38,8 @@ def worst(values: np.ndarray, exact: np.ndarray) -> str:
 
 
 def peak() -> str:
-    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2 ** (30 if sys.platform == 'darwin' else 20):.2f} GiB"
+    unit = 2**30 if sys.platform == "darwin" else 2**20
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit:.2f} GiB"
 
 
 def reference() -> None:
@@ -87,9 +88,7 @@ def solvers() -> None:
     source = peer.source(row)
     peer.multigrid(source)  # compiles
     field, seconds = timed(peer.multigrid, source)
-    print(
-        f"{peer.mesh.shape_cells} cells\nmultigrid: {seconds:.2f} s a source; {peer.reading(row, field):.0f} ppm"
-    )
+    print(f"{peer.mesh.shape_cells} multigrid: {seconds:.2f} s a source; {peer.reading(row, field):.0f} ppm")
     factor, setup = timed(peer.factored, row.frequency)
     field, seconds = timed(factor, source)
     print(
@@ -106,9 +105,7 @@ def solvers() -> None:
         first, second = next(pairs.solved(pairs.primaries(grid, background), solver))
         seconds = timed(list, map(solver.solve, [first.primary] * 50))[1] / 50
         value = made.readings(Earth((Layer(100),)), survey)[0] + pairs.ppm[0] * solver.reaction(first, second)
-        print(
-            f"layered preconditioner on {name} {grid.shape}: {setup:.3f} s, then {seconds:.4f} s; {value:.0f} ppm"
-        )
+        print(f"layered, on {name} {grid.shape}: {setup:.3f} s, then {seconds:.4f} s; {value:.0f} ppm")
 
 
 def speed() -> None:
@@ -128,9 +125,7 @@ def speed() -> None:
         fields, seconds = timed(list, map(peer.multigrid, sources))
         theirs = np.array(list(map(peer.reading, table.itertuples(), fields)))
         whole = seconds / len(table) * len(survey)
-        print(
-            f"emg3d, cells of {cell} m: {whole:.0f} s, {whole / ours:.0f} times; error {worst(theirs, converged)}"
-        )
+        print(f"emg3d at {cell} m: {whole:.0f} s, {whole / ours:.0f} times; error {worst(theirs, converged)}")
 
 
 def survey() -> None:
@@ -138,9 +133,7 @@ def survey() -> None:
     result, seconds = timed(slingram.invert, readings, dim=3, offsets=True, workers=1)
     centre, inside, beside = made.recovery(result.cells, made.BODY)
     print(f"chi2 {result.chi2:.2f} in {result.iterations} steps, {seconds:.0f} s, {peak()}")
-    print(
-        f"offsets {made.offset_error(result):.0f} ppm rms off; centre {np.round(centre, 1)}, truly [10, 4, 1.5]"
-    )
+    print(f"offsets {made.offset_error(result):.0f} ppm rms off; centre {np.round(centre, 1)}")
     print(f"{inside:.0f} ohm-m in the body, {beside:.0f} beside it")
 
 
@@ -159,8 +152,8 @@ def area() -> None:
         result, seconds = timed(slingram.invert, readings, dim=3, workers=1)
         each = 1e3 * seconds / (result.iterations + 1) / len(plan)
         print(
-            f"{len(plan) // 2} stations: forward {forward:.1f} s; inversion {seconds:.0f} s, {result.iterations} steps,"
-            f" {each:.0f} ms a reading and step, chi2 {result.chi2:.2f}, {peak()}"
+            f"{len(plan) // 2} stations: forward {forward:.1f} s; inversion {seconds:.0f} s,"
+            f" {result.iterations} steps, {each:.0f} ms a reading and step, chi2 {result.chi2:.2f}, {peak()}"
         )
 
 

@@ -56,7 +56,7 @@ def offset_error(result):
 
 
 def recovery(cells, block):
-    """The centre (x, y, depth) of the cells under half of 100 ohm-m, and the resistivity in and beside a block."""
+    """The centre (x, y, depth) of the cells under 50 ohm-m, and the resistivity in and beside a block."""
     x, y = (cells.columns[name].to_numpy()[:, None] + 0 * cells.top for name in "xy")
     depth = np.where(np.isnan(cells.bottom), cells.top, (cells.top + cells.bottom) / 2)
     logs, thickness = np.log(cells.resistivity), np.nan_to_num(cells.bottom - cells.top)

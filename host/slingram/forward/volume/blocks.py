@@ -156,8 +156,8 @@ def _tile(earth: Earth, boxes: Array, values: Array, pairs: Pairs, fineness: flo
         )
     if tile.ratios.max() > MOST_CONTRAST:
         raise InputError(
-            f"a finite block is {tile.ratios.max():.3g} times as conductive as the layer around it, and 3D takes at"
-            f" most {MOST_CONTRAST:g}. Lower the layer's resistivity, or raise the block's."
+            f"a finite block is {tile.ratios.max():.3g} times as conductive as the layer around it, and 3D"
+            f" takes at most {MOST_CONTRAST:g}. Lower the layer's resistivity, or raise the block's."
         )
     return replace(tile, grid=_grid(tile, ~wide, span, distances[~wide], fineness))
 

@@ -44,8 +44,8 @@ class Cost:
         """Refuse a run that does not fit. `advice` says what would."""
         if not self.fits:
             raise InputError(
-                f"this 3D run would take {self}, but {free_memory() / 2**30:.1f} GiB are free and the limit on"
-                f" time is {duration(_LONGEST)}. {advice}"
+                f"this 3D run would take {self}, but {free_memory() / 2**30:.1f} GiB are free and the"
+                f" limit on time is {duration(_LONGEST)}. {advice}"
             )
 
     @property

@@ -54,7 +54,7 @@ class Columns:
         return slice(int(y[0]), int(y[1]) + 1), slice(int(x[0]), int(x[1]) + 1)
 
     def shares(self, grid: Grid, part: tuple[slice, slice]) -> list[Array]:
-        """Along x, y and z, how much of each of the grid's cells lies in each of a part's columns or layers."""
+        """Along x, y and z, the share of each of the grid's cells in each of a part's columns or layers."""
         inner = self.x[part[1]][1:], self.y[part[0]][1:], self.tops[1:]
         return [
             overlaps(nodes, np.concatenate([[-np.inf], edges, [np.inf]]))
@@ -149,14 +149,14 @@ class Footprint:
 
 
 def _on_edges(grid: Grid, axis: int, shares: Array) -> NDArray[np.complex64]:
-    """The length of each component's slots that lies in each column or layer: `Grid.to_cells`, an axis at a time."""
+    """The length of each component's slots in each column or layer: `Grid.to_cells` along one axis."""
     lengths = shares * np.diff((grid.x, grid.y, grid.z)[axis])[:, None]
     on_cells, on_nodes = np.pad(lengths, ((0, 1), (0, 0))), centres(np.pad(lengths, ((1, 1), (0, 0))))
     return np.array([on_cells if component == axis else on_nodes for component in range(3)], np.complex64)
 
 
 def _grid(pairs: Pairs, near: Array, far: Array, columns: Columns) -> Grid:
-    """With nodes on the layers' tops, and on the edges of the columns in `near` that are wider than a cell."""
+    """With nodes on the layers' tops, and on the edges of those columns in `near` that are wide enough."""
     cell, tops = _CELL * pairs.sizes.min(), columns.tops
 
     def axis(number: int, edges: Array) -> Array:

@@ -1,8 +1,8 @@
 """Primary fields of magnetic dipoles in the air over a layered background.
 
-In the ground such a field is purely TE: (∂ψ/∂y, −∂ψ/∂x, 0), with ψ a Hankel transform that depends only on the
-distance, the depth and the dipole's height. ψ is tabulated, and differenced on the grid itself, so that the
-field is free of divergence there too and leaves no false charges.
+In the ground such a field is purely TE: (∂ψ/∂y, −∂ψ/∂x, 0), with ψ a Hankel transform that depends only on
+the distance, the depth and the dipole's height. ψ is tabulated, and differenced on the grid itself, so that
+the field is free of divergence there too and leaves no false charges.
 """
 
 from functools import cache
@@ -22,7 +22,7 @@ _DECADES = 7  # of distance in a table, from a fiftieth of the finest cell
 
 @cache
 def _filter() -> tuple[Array, Array, Array]:
-    """Wavenumbers and distances for a nearest distance of 1, and the J0 and J1 / distance transforms between them.
+    """Wavenumbers, distances from 1 up, and the J0 and J1 / distance transforms between them.
 
     The distances are spaced as the filter is, so that all share their wavenumbers (a lagged convolution).
     """

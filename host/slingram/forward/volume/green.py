@@ -2,9 +2,9 @@
 
 In a layered ground the operator curl curl + iωμσ separates. Along x and y the difference operator's singular
 vectors turn derivatives into wavenumbers, as Fourier's transform would on an even grid. Each pair of
-wavenumbers then leaves two tridiagonal systems in z, for the TE and the TM mode, closed above and below by the
-exact admittances of the air and the layers outside the box. So one application is four small matrix products
-and one sweep.
+wavenumbers then leaves two tridiagonal systems in z, for the TE and the TM mode, closed above and below by
+the exact admittances of the air and the layers outside the box. So one application is four small matrix
+products and one sweep.
 
 Real and imaginary parts are held apart, on a leading axis, so that the products are real and the sweeps
 vectorise.
@@ -60,7 +60,7 @@ def _modes(nodes: Array, reach: float) -> tuple[Array, Array, Array]:
 
 
 class Green:
-    """Call it with edge currents (A m), split and flattened, for their electric field (V/m), held likewise."""
+    """Call it with edge currents (A m), held as `split` gives them, for their electric field (V/m)."""
 
     def __init__(self, grid: Grid, background: Background, frequency: float, kind: type) -> None:
         reach = _PADDING_REACH * max(np.ptp(grid.x), np.ptp(grid.y), grid.z[-1])
@@ -93,7 +93,7 @@ class Green:
 def _factor(wavenumber: Array, induction: complex, z: Array, background: Background) -> tuple[NDArray, ...]:
     """L D Lᵀ of the TE and TM systems, and what ties Ez to the TM mode.
 
-    With κ² = k² + iωμσ, the vertical current j and the longitudinal field's step Δe across a cell of height h,
+    With κ² = k² + iωμσ, the vertical current j and the longitudinal field's step Δe over a height h,
     Ez = (k Δe − iωμ j) / (κ² h). Putting that in the other equations leaves the TM system.
     """
     height, conductivity = np.diff(z)[:, None], background.between(z)[:, None]

@@ -98,6 +98,6 @@ def graded_axis(
 
 
 def overlaps(nodes: Array, edges: Array) -> Array:
-    """The share of each cell between `nodes` that lies in each interval between `edges`: (cells, intervals)."""
+    """The share of each cell between `nodes` in each interval between `edges`: (cells, intervals)."""
     inside = np.minimum(nodes[1:, None], edges[1:]) - np.maximum(nodes[:-1, None], edges[:-1])
     return inside.clip(0) / np.diff(nodes)[:, None]

@@ -36,7 +36,7 @@ class Pairs:
 
     @classmethod
     def of(cls, survey: Survey, origin: complex = 0, axis: complex = 1) -> Self:
-        """In a frame whose x runs from `origin` along the unit vector `axis`, both given as east + i north."""
+        """In a frame whose x runs from `origin` along the unit vector `axis`, both as east + i north."""
         if needs_full_wave(survey.table):
             raise InputError(
                 "3D takes dipoles at up to 300 kHz; a higher frequency or a loop_radius needs 1D"
@@ -68,7 +68,7 @@ class Pairs:
 
     @property
     def sizes(self) -> Array:
-        """The length (m) that scales a pair's footprint: from the transmitter to the receiver's mirror image."""
+        """The length (m) that scales a pair's footprint: from transmitter to the receiver's image."""
         return np.hypot(self.spacing, 2 * self.dipoles[:, 0, 2])
 
     @property

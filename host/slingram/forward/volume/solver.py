@@ -1,4 +1,4 @@
-"""The secondary field of any primary field, by conjugate gradients preconditioned with the layered background.
+"""The secondary field of any primary field, by conjugate gradients preconditioned with the background.
 
 With G the background's response and Δ each edge's excess of conductivity times volume, the secondary field s
 solves (G⁻¹ − Δ) s = Δ p. The matrix is complex symmetric, which suits COCG (van der Vorst and Melissen, "A
@@ -25,7 +25,7 @@ _SINGLE_CONTRAST = 2e3  # and up to this excess over the background
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """One source's fields on the edges, the excess currents (A m) that they drive, and what is left unsolved."""
+    """One source's fields on the edges, the excess currents (A m) they drive, and what is unsolved."""
 
     primary: NDArray
     total: NDArray
@@ -53,9 +53,10 @@ class Solver:
         single = tolerance >= _SINGLE_TOLERANCE and (conductivity / layered).max() <= _SINGLE_CONTRAST
         self._kind = np.float32 if single else np.float64
         self._green = Green(grid, background, frequency, self._kind)
+        actual = np.maximum(conductivity, 0.1 * layered)  # weighs errors, which count for little in air
         self._excess, self._actual, self._layered = (
             grid.to_edges(cells).astype(self._kind).ravel()
-            for cells in (conductivity - layered, conductivity, layered)
+            for cells in (conductivity - layered, actual, layered)
         )
 
     def radiate(self, currents: NDArray) -> NDArray:
@@ -89,7 +90,7 @@ class Solver:
 
     @staticmethod
     def reaction(receiver: Field, source: Field) -> complex:
-        """∫ receiver's primary · source's excess currents: by reciprocity, the anomaly that the receiver reads.
+        """∫ receiver's primary · source's excess currents: by reciprocity, the anomaly that it reads.
 
         The second term makes the sum stationary, so that its error is the product of the two fields' errors.
         """

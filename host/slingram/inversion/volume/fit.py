@@ -1,6 +1,6 @@
 """`invert --dim 3`: the whole survey as one volume, with the meter's faults as further unknowns."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from slingram.inversion.faults import Faults
 from slingram.inversion.fitting import Fit, Job, depth_of_investigation, history_table, solve_whole
 from slingram.inversion.half_space import layer_tops
 from slingram.inversion.problem import Array, Index
-from slingram.inversion.regularisers import HELD, LOOSE, Regulariser
+from slingram.inversion.regularisers import HELD, Regulariser
 from slingram.inversion.result import Cells
 from slingram.inversion.volume.checkpoint import Checkpoint
 from slingram.inversion.volume.jacobian import Windows, blocks
@@ -23,6 +23,7 @@ from slingram.inversion.volume.mesh import Mesh
 from slingram.parallel import thread_count
 
 _TOLERANCE = 5e-3
+_DAMPING = 0.5  # towards the best half-space; firmer than in 1D, as most cells of a volume are poorly seen
 _USUAL_STEPS = 7
 _MOST_CELLS = 20_000_000
 _BYTES_PER_CELL = 1500  # the roughness, and the engine's vectors
@@ -35,6 +36,9 @@ def fit_volume(job: Job) -> Fit:
     data, settings, survey = job.data, job.settings, job.data.survey
     if "epoch" in survey.table and survey.table["epoch"].nunique() > 1:
         raise InputError("--dim 3 takes one visit at a time; invert each epoch by itself, or all in 1D")
+    if data.stated[np.isfinite(data.observed)].all():
+        # Weighed by its own misfit, the channel that sees a body best would be dismissed as the noisiest.
+        data = replace(data, classes=np.zeros_like(data.classes))
     faults = Faults(data, settings)
     mesh = Mesh.of(survey, layer_tops(*data.depths, settings.layers))
     if (count := int(np.prod(mesh.columns.shape))) > _MOST_CELLS:
@@ -45,7 +49,8 @@ def fit_volume(job: Job) -> Fit:
     footprints = Footprint.all_of(pairs, mesh.columns)
     cost = estimate(footprints, settings.workers or thread_count())
     cost.require(
-        f"About {int(cost.share_that_fits * len(survey)):,} of the {len(survey):,} readings would fit. {_SMALLER}"
+        f"About {int(cost.share_that_fits * len(survey)):,} of the {len(survey):,} readings would fit. "
+        + _SMALLER
     )
     job.progress(f"{count:,} cells, {cost}")
 
@@ -83,8 +88,8 @@ def estimate(footprints: list[Footprint], cores: int) -> Cost:
 
 def _expectations(job: Job, mesh: Mesh) -> tuple[Regulariser, Array]:
     """The regulariser and the starting model."""
-    settings, shallow, shape = job.settings, job.data.depths[0], mesh.columns.shape
-    reference, damping = np.full(shape, np.log(job.data.conductivity)), LOOSE * mesh.volumes(shallow)
+    settings, shape = job.settings, mesh.columns.shape
+    reference, damping = np.full(shape, np.log(job.data.conductivity)), _DAMPING * mesh.volumes()
     start = (
         reference.copy()
         if settings.start is None
@@ -93,9 +98,11 @@ def _expectations(job: Job, mesh: Mesh) -> tuple[Regulariser, Array]:
     if settings.top_resistivity is not None:
         start[..., 0] = reference[..., 0] = -np.log(settings.top_resistivity)
         damping[..., 0] = HELD
-    roughness = mesh.roughness(shallow, settings.lateral or 1.0, settings.roughness)
+    roughness = mesh.roughness(settings.lateral or 1.0, settings.roughness)
     places = (
-        np.broadcast_to(np.log1p(mesh.columns.tops / shallow), shape).ravel() if settings.balance else None
+        np.broadcast_to(np.log1p(mesh.columns.tops / mesh.shallow), shape).ravel()
+        if settings.balance
+        else None
     )
     return Regulariser(roughness, reference.ravel(), damping.ravel(), settings.blocky, places), start.ravel()
 
@@ -166,7 +173,7 @@ def _warnings(job: Job, mesh: Mesh) -> tuple[str, ...]:
     centred = mesh.stations - mesh.stations.mean(axis=0)
     if np.ptp(centred @ np.linalg.eigh(centred.T @ centred)[1][:, 0]) < mesh.step.min() / 2:
         found.append(
-            "The stations lie along one line, which cannot tell its left from its right: the model is the same"
-            " on both sides. --dim 2 suits one line."
+            "The stations lie along one line, which cannot tell its left from its right: the model is"
+            " the same on both sides. --dim 2 suits one line."
         )
     return tuple(found)

@@ -1,4 +1,4 @@
-"""The model's columns: turned to lie along the lines, and as fine as the stations and the coils can resolve."""
+"""The model's columns: turned to lie along the lines, and as fine as stations and coils can resolve."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -17,7 +17,9 @@ from slingram.survey.model import Survey
 
 _FINEST = 1 / 3  # of the usual coil pair's size
 _MARGIN = 1.5  # sizes of the largest pair, beyond the stations
-_STIFFNESS = 3.0  # of the top layer, so that the most probable weight is near 1
+_STIFFNESS = 0.5  # of the top layer, so that the most probable weight is near 1
+_DEPTH_POWER = 2.3
+_HALF_SPACE = 3.0  # counts as this many layers
 _DOWN = 0.2  # the weight of changes with depth, against lateral ones: ground tends to be layered
 _GROWTH = 0.5  # of a column, as a share of its distance from the stations
 _LINED_UP = 0.4  # how alike the directions between neighbours must be for the survey to have axes of its own
@@ -27,7 +29,7 @@ _LINED_UP = 0.4  # how alike the directions between neighbours must be for the s
 class Mesh:
     """`columns` lie in a frame whose x runs from `origin` along `axis`, both as east + i north.
 
-    `stations` are in that frame, shaped (stations, 2). `step` is the columns' width (m) among them, in x and y.
+    `stations` are in that frame, shaped (stations, 2). `step` is the columns' width (m) in x and y.
     """
 
     columns: Columns
@@ -36,6 +38,7 @@ class Mesh:
     stations: Array
     step: Array
     size: float  # m, of the largest coil pair
+    shallow: float  # m: the depth below which the smallest pair's resolution begins to fade
 
     @classmethod
     def of(cls, survey: Survey, tops: Array) -> Self:
@@ -51,7 +54,15 @@ class Mesh:
             _edges(np.unique(part), width, margin)
             for part, width in zip((local.real, local.imag), step, strict=True)
         )
-        return cls(Columns(x, y, tops), origin, axis, _points(local), step, float(sizes.max()))
+        return cls(
+            Columns(x, y, tops),
+            origin,
+            axis,
+            _points(local),
+            step,
+            float(sizes.max()),
+            float(sizes.min()) / 4,
+        )
 
     @property
     def centres(self) -> NDArray[np.complex128]:
@@ -59,30 +70,33 @@ class Mesh:
         return centres(self.columns.x) + 1j * centres(self.columns.y)[:, None]
 
     def nearest_stations(self) -> tuple[NDArray[np.bool_], NDArray[np.intp]]:
-        """Which columns are near enough to a station to be worth showing, and the station of each of those."""
+        """Which columns are near enough to a station to be worth showing, and the station of each."""
         distance, station = KDTree(self.stations).query(_points(self.centres.ravel()))
         shown = distance <= max(0.75 * self.size, 1.5 * self.step.max())
         return shown, station[shown]
 
-    def _steps(self, shallow: float) -> Array:
+    def _steps(self) -> Array:
         """Each layer's share of ln(depth + shallow), the measure of depth in which ground is evenly rough."""
-        steps = np.diff(np.log(self.columns.tops + shallow))
+        steps = np.diff(np.log(self.columns.tops + self.shallow))
         return np.append(steps, steps[-1]) if len(steps) else np.ones(1)
 
-    def volumes(self, shallow: float) -> Array:
-        """Of the cells, shaped like a model, with every length measured against depth + shallow.
+    def volumes(self) -> Array:
+        """Of the cells, shaped like a model, and counting for less with depth.
 
-        So a body costs the same as one twice as large and twice as deep. Measured in metres, the top layers
-        would be the cheapest place for every anomaly.
+        Unweighted, the top layers are the cheapest place for every anomaly. With a power of 2 a body would
+        cost the same as one twice as large and twice as deep; a little more offsets the pull of the surface,
+        where the model is free to end.
         """
         areas = np.outer(np.diff(self.columns.y), np.diff(self.columns.x)) / self.step.prod()
-        return _STIFFNESS * areas[..., None] * self._steps(shallow) / (1 + self.columns.tops / shallow) ** 2
+        layers = self._steps() / (1 + self.columns.tops / self.shallow) ** _DEPTH_POWER
+        layers[-1] *= _HALF_SPACE
+        return _STIFFNESS * areas[..., None] * layers
 
-    def roughness(self, shallow: float, lateral: float, order: int) -> sparse.csr_array:
+    def roughness(self, lateral: float, order: int) -> sparse.csr_array:
         """Rows whose squares sum to the integral of the squared gradient, in the measure of `volumes`."""
-        columns, steps, volumes = self.columns, self._steps(shallow), self.volumes(shallow)
+        columns, steps, volumes = self.columns, self._steps(), self.volumes()
         index = np.arange(volumes.size).reshape(columns.shape)
-        weights = lateral * volumes * ((columns.tops + shallow) ** 2 + self.step.prod())
+        weights = lateral * volumes * ((columns.tops + self.shallow) ** 2 + self.step.prod())
         between_x, between_y = (
             np.diff(centres(columns.x))[:, None],
             np.diff(centres(columns.y))[:, None, None],
