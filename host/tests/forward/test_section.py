@@ -1,4 +1,4 @@
-"""The 2.5D forward model, against exact layers, the 3D solver, outside references and itself by differences."""
+"""The 2.5D forward model, against exact layers, the 3D solver, outside references and differences."""
 
 from dataclasses import replace
 from itertools import product
