@@ -49,7 +49,7 @@ PROTOTYPES = {
         along=np.linspace(-0.15, 0.75, 19),
         bench=0.56,
         heights=[0.07, 0.15, 0.25, 0.35, 0.5, 0.7, 0.9, 1.1, 1.3, 1.5],
-        susceptibility=50e-5,
+        susceptibility=90e-5,
         permittivity=None,
     ),
     "ce120": Prototype(
@@ -59,7 +59,7 @@ PROTOTYPES = {
         along=np.linspace(-0.4, 1.6, 21),
         bench=1.25,
         heights=np.linspace(0.24, 0.75, 10).round(3),
-        susceptibility=50e-5,
+        susceptibility=90e-5,
         permittivity=83.0,
     ),
 }

@@ -173,12 +173,14 @@ def _conclude(fit: Separable, with_gain: bool, finding: Finding) -> None:
     """Judge each constant by these readings alone. Then fit again with all that was known before."""
     shown, held = [_shown(fit, term, finding) for term in fit.terms], []
     known = [{name for item in term.series.earlier for name in item.determines} for term in fit.terms]
-    alone = [fit.evidence(term, "elevation", range(0 if with_gain else 2, 4), ()) for term in fit.terms]
-    for term, names, fresh in zip(fit.terms, known, alone, strict=True):
-        if agree([fresh, *term.series.earlier]):  # or else it would bend the layers, and hide by how much
-            term.free = {*term.free, *(names & set(FACTOR) if with_gain else ())}
-            term.known = term.series.earlier
+    for term, names in zip(fit.terms, known, strict=True):
+        term.free, term.known = {*term.free, *(names & set(FACTOR) if with_gain else ())}, term.series.earlier
     fit.run()
+    parts = range(0 if with_gain else 2, 4)
+    if odd := [term for term in fit.terms if not agree([fit.evidence(term, "", parts, ()), *term.known])]:
+        for term in odd:  # what disagrees would bend the layers, and hide by how much
+            term.known = ()
+        fit.run()
     true = fit.physics(fit.unknowns)[0]
     for term, own, others in zip(fit.terms, shown, known, strict=True):
         name, have = str(term.series.channel), {*own, *others}

@@ -18,7 +18,7 @@ from slingram.calibration.fitting.evidence import (
     offset_rows,
 )
 from slingram.calibration.fitting.finding import Curve, Finding, Panel
-from slingram.calibration.fitting.ground import require_low_frequency, unknown_ground
+from slingram.calibration.fitting.ground import ORDINARY_SOIL, require_low_frequency, unknown_ground
 from slingram.calibration.fitting.readings import GUESSED_NOISE, Readings, Series, averages
 from slingram.calibration.fitting.separable import Complex
 from slingram.forward.layered import LayeredForward
@@ -26,7 +26,6 @@ from slingram_shared.lin import ppm_per_conductivity
 
 LOWEST = 0.4  # spacings: nearer the ground, the difference between HCP and VCP says little of either
 _LAYERINGS = 400
-_SOIL = 50e-5  # SI: an ordinary soil's susceptibility, and its standard deviation
 _CURVE_HEIGHTS = np.geomspace(0.3, 3, 15)  # times the height used
 
 
@@ -127,7 +126,7 @@ class _Layerings:
         shapes /= np.exp(np.log(shapes).mean(axis=1, keepdims=True))
         conductivity = shapes * difference / ppm_per_conductivity(spacing, frequency)
         self.thickness, forward = prior.thickness, self._forward(np.array([height]))
-        susceptibility = _SOIL * (1 + draws[:, -1:]) * np.ones(shapes.shape)
+        susceptibility = ORDINARY_SOIL * (1 + draws[:, -1:]) * np.ones(shapes.shape)
         for _ in range(12):
             true = forward.predict(conductivity, self.thickness, susceptibility)
             short = difference / (true[:, 0] - true[:, 1]).imag.clip(1e-3 * difference)

@@ -58,7 +58,7 @@ def calibrate(
     if procedure != "joint" and any(step.name == "calibration" for step in survey.steps):
         raise InputError("read the survey without its calibration, and give that to calibrate instead")
     try:
-        if procedure == "joint":
+        if isinstance(data, Result):
             finding = joint(readings, data, earlier, **options)
         else:
             finding = _PROCEDURES[procedure](readings, **options)

@@ -21,6 +21,7 @@ from slingram.survey.earth import Earth
 
 Complex = NDArray[np.complex128]
 
+ORDINARY_SOIL = 50e-5  # SI: the susceptibility that Thiesson and others take as typical
 SUSCEPTIBILITY_SPREAD = 1e-3  # SI: the standard deviation of a soil's, where nothing is known of it
 _PERMITTIVITY, _PERMITTIVITY_SPREAD = 20.0, 1.5  # relative, and the standard deviation of its logarithm
 _LEVEL_SPREAD, _LAYER_SPREAD = 2.0, 0.8  # of ln conductivity: of all layers together, and of each
@@ -71,6 +72,7 @@ def stated_ground(earth: Earth, covariance: Array, error: float, medium: bool) -
     electrical[:count] *= -1
     kappa = np.array([complex(layer.susceptibility, -layer.viscosity) for layer in earth.layers])
     blocks = [electrical, np.diag(error * kappa.real) if kappa.any() else _magnetic(count)]
+    kappa = kappa if kappa.any() else kappa + ORDINARY_SOIL
     stated = stated_permittivity(earth)
     epsilon = None if stated is None else np.array(stated)
     if epsilon is not None:
