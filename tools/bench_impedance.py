@@ -94,4 +94,4 @@ def recovery(trials: int) -> None:
 if __name__ == "__main__":
     accuracy()
     statements()
-    recovery(int(sys.argv[1]) if len(sys.argv) > 1 else 100)
+    recovery(int(sys.argv[1]) if len(sys.argv) > 1 else 40)
