@@ -137,19 +137,15 @@ def long() -> None:
         )
         survey = made_surveys.noisy(Survey(made_surveys.table_at(x, 0 * x)).with_values(readings.ravel()))
         result = slingram.invert(survey, dim=2)
-        print(
-            f"{length} m: {result.seconds:.0f} s, {peak()}, {result.iterations} steps, chi2 {result.chi2:.2f}",
-            flush=True,
-        )
+        fit = f"{result.iterations} steps, chi2 {result.chi2:.2f}"
+        print(f"{length} m: {result.seconds:.0f} s, {peak()}, {fit}", flush=True)
 
 
 def maxmin() -> None:
     survey = slingram.read(FIELD / "slingram-profiles/groundbasedMaxMin.xyz")
     for dim in (1, 2):
         result = slingram.invert(survey, dim=dim)
-        print(
-            f"{dim}D: {result.rms_ppm / 1e4:.2f}% of the primary rms, {result.iterations} steps, {result.seconds:.0f} s"
-        )
+        print(f"{dim}D: {result.rms_ppm:.0f} ppm rms, {result.iterations} steps, {result.seconds:.0f} s")
 
 
 def ridge() -> None:
@@ -161,17 +157,12 @@ def ridge() -> None:
     rows = rows.assign(
         station=rows["x"], y=0.0, elevation=Ridge.height(rows["x"]), height=1.0, spacing=4.0, frequency=1e4
     )
-    ours, level = (
-        ppm(slingram.forward(Earth((Layer(20),)), Survey(own)))
-        for own in (rows, rows.drop(columns="elevation"))
-    )
+    ours, level = (ppm(slingram.forward(Earth((Layer(20),)), Survey(rows), dim=dim)) for dim in (2, None))
     peer = Ridge(20, cell=0.5)
     for row in rows[rows["x"].isin([0, 3, 7])].itertuples():
         theirs = peer.read(row)
-        print(
-            f"{row.orientation} at {row.x:g} m: {abs(ours[row.Index] / theirs - 1):.1%} from emg3d; ignoring the ridge, {abs(level[row.Index] / theirs - 1):.1%}",
-            flush=True,
-        )
+        off, ignored = (abs(values[row.Index] / theirs - 1) for values in (ours, level))
+        print(f"{row.orientation} at {row.x:g} m: {off:.1%} from emg3d; as level, {ignored:.1%}", flush=True)
 
 
 def peer() -> None:

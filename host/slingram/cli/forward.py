@@ -18,7 +18,8 @@ def command(
     read: Reader,
     method: Annotated[str, typer.Option(metavar="exact|ln", help="For blocks of infinite strike.")] = "exact",
     dim: Annotated[
-        int | None, typer.Option(metavar="3", help="Model a wire's terrain, even without blocks.")
+        int | None,
+        typer.Option(metavar="2|3", help="Model terrain without blocks: 2 for coils, 3 for a wire."),
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing table.")] = False,
 ) -> None:

@@ -33,13 +33,16 @@ def simulate(
     """The survey with its in-phase and quadrature replaced by those of `earth`, row for row.
 
     Layers are exact. Blocks add their anomaly, from the 2.5D solver, or the 3D one if any has a `y`.
+    Without blocks the ground is level, unless `dim` asks for its terrain.
     """
     if method not in ("exact", "ln"):
         raise InputError(f"--method must be one of exact, ln, not {method!r}")
     earth = earth if isinstance(earth, Earth) else read_model(earth)
     survey = read(survey) if isinstance(survey, str | PathLike) else survey
-    if dim is not None and (dim != 3 or not isinstance(survey, WireSurvey)):
-        raise InputError("the model sets the dimension; only --dim 3 may be given, for a wire's terrain")
+    if dim not in (None, {WireSurvey: 3, Survey: 2}.get(type(survey))):
+        raise InputError(
+            "the model sets the dimension; --dim adds terrain: 2 under coil pairs, 3 under a wire"
+        )
     if isinstance(survey, WireSurvey):
         from slingram.forward.wire.simulate import simulate_wire
 
@@ -49,7 +52,7 @@ def simulate(
     coils, index = distinct_coils(survey.table)
     pieces = (coils.iloc[first : first + _COILS_AT_ONCE] for first in range(0, len(coils), _COILS_AT_ONCE))
     readings = np.concatenate([_layered(earth, piece.reset_index(drop=True)) for piece in pieces])[index]
-    if not earth.blocks:
+    if not earth.blocks and dim is None:
         return survey.with_values(readings)
     if needs_full_wave(coils) or stated_permittivity(earth) is not None:
         raise InputError(

@@ -18,15 +18,14 @@ from slingram.inversion.balancing import balance
 from slingram.inversion.jacobians import Strips
 from slingram.inversion.problem import Array, Index, Problem
 from slingram.inversion.systems import Coupled, Projection, Step, solve_independent
+from slingram.inversion.weighting import COOLING, bias_share, class_variance, early_slack
 
 _USUAL_WEIGHT = 1.0  # counts as one observation of roughness, which steadies a sounding with few data
 _LEAST_WEIGHT = 0.15  # ground is not rougher than this; beyond it lies the fitting of systematic errors
-_COOLING = 0.05  # a step aims at no less than this share of the present misfit
 _LONGEST_CHANGE = 2.0  # of any unknown in one step
 _HUBER = 1.5  # standard errors
 _IDLE, _IDLE_STEPS = 0.98, 2  # after so many steps that keep this share of the misfit, the weights stay
 _HALVINGS = 6
-_EXCUSED_BIAS = 0.5  # of its square
 _BALANCED_STEPS = (1, 3)  # after which the weight's pattern is drawn, and then left to let the search settle
 
 
@@ -157,11 +156,12 @@ class _Run:
             now, foreseen = now * huber**2, foreseen * huber**2
         if problem.widen:
             freedom = used - leverage
-            misfit = np.maximum(_sum(foreseen), _COOLING * _sum(now))
+            misfit = np.maximum(_sum(foreseen), COOLING * _sum(now))
             variance = ((misfit + 1) / (_sum(freedom).clip(0) + 1))[:, None]
             if problem.classes is not None:
-                variance = _class_variance(problem.classes, (self.foreseen * huber)[0], now[0], freedom[0])
-                slack = _slack(problem.classes, now[0], given[0], np.maximum(variance, 1))
+                parts = (self.foreseen * huber)[0], now[0], freedom[0]
+                variance = class_variance(problem.classes, *parts, problem.stated)
+                slack = early_slack(problem.classes, now[0], given[0], np.maximum(variance, 1))
             self.widening[groups] = np.maximum(variance, 1)
         self.rows[groups] = given * np.sqrt(huber / (self.widening[groups] + slack))
         if self.leverage.any() and self.regulariser.adapts:
@@ -169,16 +169,11 @@ class _Run:
         if problem.weight is None:
             resolved = (_sum(leverage) - 1).clip(0)  # the mean level is not the roughness's to decide
             best = (resolved + 1) / (self._roughness(self.aim[groups], groups) + 1 / _USUAL_WEIGHT)
-            self.weight[groups] = np.maximum(best, _LEAST_WEIGHT + problem.biased_weight * self._bias_share())
-
-    def _bias_share(self) -> float:
-        """Of the foreseen misfit, the part that is a steady bias of its class and beyond the errors."""
-        classes = self.problem.classes
-        if classes is None or not self.problem.biased_weight:
-            return 0.0
-        residual = self.foreseen[0] * self.used[0] / np.sqrt(self.widening[0])
-        bias = np.bincount(classes, residual) ** 2 / np.bincount(classes, self.used[0]).clip(1)
-        return float(bias.sum() / max(residual @ residual, self.used.sum())) ** 2
+            least = _LEAST_WEIGHT
+            if problem.classes is not None:
+                residual = self.foreseen[0] / np.sqrt(self.widening[0])
+                least += problem.biased_weight * bias_share(problem.classes[used[0]], residual[used[0]]) ** 2
+            self.weight[groups] = np.maximum(best, least)
 
     @cached_property
     def _plain_penalty(self) -> sparse.csr_array:
@@ -313,35 +308,6 @@ class _Run:
             self.jacobian,
             self.system,
         )
-
-
-def _class_variance(classes: Index, foreseen: Array, squares_now: Array, freedom: Array) -> Array:
-    """Each datum's factor on its variance: Song and Kim's weighting by the misfit of each configuration.
-
-    A class leans on the usual value by three degrees of freedom. Its bias is excused only in part, since a
-    search that excused it all would not try to fit it. And where most classes are biased, one that happens
-    to fit is hardly better calibrated than they are; trusting it would give it the whole model.
-    """
-    parts = foreseen, foreseen**2, squares_now, freedom, squares_now > 0
-    total, squares, now, free, count = (np.bincount(classes, part) for part in parts)
-    if not count.any():
-        return np.ones(len(classes))
-    bias = (total / count.clip(1)) ** 2
-    misfit = np.maximum(squares - (1 - _EXCUSED_BIAS) * bias * (count - 1).clip(0), _COOLING * now)
-    usual = np.median((misfit / free.clip(1))[count > 0])
-    least = _EXCUSED_BIAS * np.quantile(bias[count > 0], 0.5, method="lower")
-    return np.maximum((misfit + 3 * usual) / (free.clip(0) + 3), least)[classes]
-
-
-def _slack(classes: Index, squares_now: Array, given: Array, variance: Array) -> Array:
-    """Added to each variance while the fit is far off, and alike in the data's units throughout a class.
-
-    Otherwise a few very small errors make a narrow, curved valley that steps can only creep along.
-    """
-    count = np.bincount(classes, given > 0).clip(1)
-    usual = np.bincount(classes, squares_now / given.clip(1e-150) ** 2) / count
-    excess = 1 - 1.5 / _EXCUSED_BIAS * count / np.bincount(classes, squares_now / variance).clip(1e-300)
-    return _COOLING * (usual * excess.clip(0))[classes] * given**2
 
 
 def _sum(values: Array) -> Array:

@@ -80,6 +80,7 @@ def solve_whole(
         settings.bounds,
         nuisance,
         data.classes.ravel(),
+        stated=bool(data.stated[np.isfinite(data.observed)].all()),
         robust=settings.robust,
         weight=settings.weight,
         biased_weight=_BIASED_WEIGHT,

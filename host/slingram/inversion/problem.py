@@ -105,6 +105,7 @@ class Problem:
     bounds: Bounds | None = None
     nuisance: Nuisance | None = None
     classes: Index | None = None
+    stated: bool = False  # the errors were measured, so a class is set apart from the others only in part
     widen: bool = True  # False takes the errors as they are
     exponential: Array | float = 0.0  # 1 for an unknown whose exponential the data follow nearly linearly
     robust: bool = False  # Huber's misfit in place of squares

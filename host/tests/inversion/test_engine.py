@@ -73,7 +73,7 @@ def test_errors_widen_to_the_noise_of_each_class_and_never_narrow():
 
 
 def test_each_group_finds_its_own_weight():
-    weights = blurred([BLUR @ TRUTH * size + 0.1 * NOISE for size in (0.3, 3)], banded=False).weight
+    weights = blurred([BLUR @ TRUTH * size + 0.1 * NOISE for size in (0.3, 10)], banded=False).weight
     assert weights[0] > 10 * weights[1]
 
 

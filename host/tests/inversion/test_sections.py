@@ -122,8 +122,7 @@ def test_terrain_is_modelled_and_not_imaged():
     x = np.arange(-8.0, 8.1)
     rows = pd.DataFrame({"station": x, "x": x, "y": 0.0, "elevation": 50 + 2 * np.exp(-((x / 3.5) ** 2))})
     rows = rows.assign(height=0.5, orientation="HCP", spacing=3.0, frequency=10e3)
-    uniform = slingram.Earth((slingram.Layer(30),), (slingram.Block((30, 31), (1, 2), 30),))
-    hilly = slingram.forward(uniform, Survey(rows))
+    hilly = slingram.forward(slingram.Earth((slingram.Layer(30),)), Survey(rows), dim=2)
     known = slingram.invert(hilly, dim=2)
     ignored = slingram.invert(Survey(hilly.table.drop(columns="elevation")), dim=2)
     spread = [np.log10(result.cells.resistivity[:, :8] / 30).std() for result in (known, ignored)]

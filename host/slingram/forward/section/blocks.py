@@ -1,4 +1,4 @@
-"""What blocks of infinite strike add to the readings over layers."""
+"""What terrain and blocks of infinite strike add to the readings over layers."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -25,7 +25,7 @@ def block_anomaly(
     """In ppm for each row. `elevation` shapes the surface; susceptibility is left to the layers."""
     pairs = pairs_on_line(survey.table, survey.column("x"), boom_directions(survey))
     layer_tops = np.cumsum([0, *earth.thicknesses])
-    spans = np.clip([[block.x, block.z] for block in earth.blocks], -_FAR, _FAR)
+    spans = np.clip([[block.x, block.z] for block in earth.blocks], -_FAR, _FAR).reshape(-1, 2, 2)
     edges, tops = (
         np.unique([-2 * _FAR, 2 * _FAR, *spans[:, 0].ravel()]),
         np.unique([*layer_tops, *spans[:, 1].ravel()]),
@@ -68,12 +68,11 @@ def _fineness(earth: Earth, survey: Survey, spans: Array) -> Fineness:
     induction, corners = np.pi * MU_0 * table["frequency"].max(), []
     host = min(layer.resistivity for layer in earth.layers)
     for block, (x, z) in zip(earth.blocks, spans, strict=True):
-        least, seen = min(np.ptp(x), np.ptp(z)), (z[0] + height + 0.5 * size) / 8
+        least, seen = min(np.ptp(x), np.ptp(z)), (z[0] + height + 0.5 * size) / 5
         cell = max(
-            min(least / 6, np.sqrt(block.resistivity / induction) / 5, seen), min(least, 8 * seen) / 60
+            min(least / 6, np.sqrt(block.resistivity / induction) / 5, seen), min(least, 5 * seen) / 60
         )
         corners += [(side, depth, cell + 0.05 * (depth - z[0])) for side in x for depth in z]
-    cell = max(
-        min((height + spans[:, 1, 0].min() + 0.5 * size) / 5, np.sqrt(host / induction) / 2), size / 30
-    )
-    return Fineness(min(cell, size), min(cell, size) / 2, size / 2, 0.4, 7, tuple(corners))
+    shallowest = 0 if _surface(survey) else spans[:, 1, 0].min(initial=size)
+    cell = max(min((height + shallowest + 0.5 * size) / 3.3, np.sqrt(host / induction) / 2), size / 30)
+    return Fineness(min(cell, size), min(cell, size) / 2, size / 2, 0.4, 6, tuple(corners))

@@ -65,13 +65,13 @@ class Elements:
             -_DOWN, -_R * stretch * _DOWN_RISE, 0 * _DOWN, _ALONG - slope * _DOWN, _R * _ALONG_RISE
         )
 
-    def factor(self, induction: Array, wavenumber: float) -> "Factor":
-        """`induction` is ωμσ in each ground cell, in 1/m²."""
+    def factor(self, induction: Array, wavenumber: float, spent: "Factor | None" = None) -> "Factor":
+        """`induction` is ωμσ in each ground cell, in 1/m². A `spent` factor gives up its memory."""
         curl = self._curl + wavenumber * self._curl_by_ky
         stiffness, mass, weight = curl.mT @ curl, self.basis.mT @ self.basis, induction * self.areas
         size, side, kept, own = self.size, self.side, self.kept, self.kept - self.side
         matrix, carried = np.empty((size + side + 1,) * 2, complex), np.zeros((side, side), complex)
-        steps = np.empty((len(weight), kept + side, kept), complex)
+        steps = spent.steps if spent else np.empty((len(weight), kept + side, kept), complex)
         for column, step in enumerate(steps):
             _assemble(self.index, stiffness[column], mass[column], weight[column], carried, matrix)
             # The slab's own edges go first, which leaves two small inverses in place of one large.
@@ -87,9 +87,12 @@ class Elements:
             step[kept:, :side], step[kept:, side:] = pull, right[:own].T - pull @ left.T
         return Factor(steps, np.linalg.inv(carried))
 
-    def load(self, induction: Array, primary: NDArray[np.float32]) -> Complex:
+    def load(self, induction: Array, primary: NDArray[np.float32], spent: Complex | None = None) -> Complex:
         """The source of the scattered field: −iωμσ times the primary, tested against each element."""
-        field = np.zeros((len(induction) + 1, self.kept, primary.shape[-1]), complex)
+        field = (
+            np.empty((len(induction) + 1, self.kept, primary.shape[-1]), complex) if spent is None else spent
+        )
+        field.fill(0)
         _load(self.places, self.basis, induction * self.areas, primary, field.reshape(-1, primary.shape[-1]))
         return field
 
@@ -98,21 +101,19 @@ class Factor:
     """For each slab, its inverted pivot above its pull on the next slab's side; and the last side's pivot."""
 
     def __init__(self, steps: Complex, last: Complex) -> None:
-        self._steps, self._last = steps, last
+        self.steps, self._last = steps, last
 
     def solve(self, field: Complex) -> Complex:
         """From a load to the scattered field, in place."""
         kept, side = field.shape[1], len(self._last)
         work = np.empty((kept + side, field.shape[2]), complex)
-        for column, step in enumerate(self._steps):
+        for column, step in enumerate(self.steps):
             np.matmul(step, field[column], out=work)
             field[column] = work[:kept]
             field[column + 1, :side] -= work[kept:]
         field[-1, :side] = self._last @ field[-1, :side]
-        for column in reversed(range(len(self._steps))):
-            field[column] -= np.matmul(
-                self._steps[column, kept:].T, field[column + 1, :side], out=work[:kept]
-            )
+        for column in reversed(range(len(self.steps))):
+            field[column] -= np.matmul(self.steps[column, kept:].T, field[column + 1, :side], out=work[:kept])
         return field
 
 

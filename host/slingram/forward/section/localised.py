@@ -30,7 +30,7 @@ class Localised:
         shape = (len(solver.wavenumbers), *background.shape, 9, couplings.readings)
         self._products, self._readings = np.zeros(shape, np.complex64), np.zeros(couplings.readings, complex)
         conductance = background * elements.areas
-        for n, (factor, primary, field) in enumerate(solver.fields(background)):
+        for n, (factor, primary, field) in enumerate(solver.fields(background, keep=True)):
             self._factors.append(factor)
             _multiply(
                 elements.places,

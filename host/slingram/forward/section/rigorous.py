@@ -20,18 +20,21 @@ class Rigorous:
         self.mesh, self.couplings, self.wavenumbers, self.omega_mu = mesh, couplings, wavenumbers, omega_mu
         self.elements = Elements(mesh)
 
-    def fields(self, conductivity: Array) -> Iterator[tuple[Factor, NDArray[np.float32], Complex]]:
-        """For each wavenumber: the factors, the primary, and the scattered field's slabs in one run."""
+    def fields(
+        self, conductivity: Array, keep: bool = False
+    ) -> Iterator[tuple[Factor, NDArray[np.float32], Complex]]:
+        """For each wavenumber: the factors, the primary, and the scattered field's slabs in one run.
+
+        Fresh memory costs more than the arithmetic, so each field overwrites the last. So does each factor,
+        unless they are to `keep`.
+        """
         thinnest = min(np.diff(self.mesh.x).min(), np.diff(self.mesh.depths).min())
         induction = np.maximum(self.omega_mu * conductivity, 1e-13 / thinnest**2)  # or rounding swamps it
-        primaries = project(self.mesh, self.couplings.dipoles, self.wavenumbers)
+        primaries, factor, field = project(self.mesh, self.couplings.dipoles, self.wavenumbers), None, None
         for wavenumber, primary in zip(self.wavenumbers, primaries, strict=True):
-            factor = self.elements.factor(induction, wavenumber)
-            yield (
-                factor,
-                primary,
-                factor.solve(self.elements.load(induction, primary)).reshape(-1, primary.shape[-1]),
-            )
+            factor = self.elements.factor(induction, wavenumber, None if keep else factor)
+            field = factor.solve(self.elements.load(induction, primary, field))
+            yield factor, primary, field.reshape(-1, primary.shape[-1])
 
     def __call__(self, conductivity: Array) -> tuple[Complex, Complex]:
         """Readings in ppm, and their derivatives by each cell's conductivity: (columns, rows, readings)."""

@@ -71,7 +71,7 @@ class Line:
         known = np.isfinite(stated)
         if not known.any():
             return None
-        distance, width = self.distance[known], _GPS_SMOOTHING if "latitude" in survey.table else size / 8
+        distance, width = self.distance[known], _GPS_SMOOTHING if "latitude" in survey.table else size / 16
         mean = pd.Series(stated[known]).groupby(distance.round(3)).mean()
         grid = np.linspace(
             distance.min(), distance.max() + 1e-3, int(min(4 * np.ptp(distance) / width, 1e6)) + 2
