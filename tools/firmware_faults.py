@@ -1,12 +1,13 @@
 """Seeded faults against a recording meter: python tools/firmware_faults.py [COUNT [SEED]]. Needs Mosquitto.
 
-A thousand take about ten minutes. The seed fixes each fault and its size; the machine's timing adds chance.
+A thousand take about three minutes. The seed fixes each fault and its size; the machine's timing adds chance.
 """
 
 import random
 import sys
 import tempfile
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from slingram.rig.broker import Broker
 from slingram_shared import protocol
 from slingram_shared.calibration import Calibration, ChannelCalibration
 
+_METERS = 5  # at once, each with its own broker and seed
 SETTINGS = {"frequencies": [1000, 3000], "sample_rate": 20_000, "reading_ms": 100}
 
 
@@ -154,7 +156,10 @@ def run(count: int, seed: int) -> Counter[str]:
 
 def main() -> None:
     given = [int(word) for word in sys.argv[1:]]
-    counts = run(*given, *(1000, 0)[len(given) :])
+    count, seed = [*given, *(1000, 0)[len(given) :]]
+    shares = [len(range(index, count, _METERS)) for index in range(_METERS)]
+    with ProcessPoolExecutor(_METERS) as pool:  # most of a fault's time is spent waiting for a reconnection
+        counts = sum(pool.map(run, shares, range(seed * _METERS, (seed + 1) * _METERS)), Counter[str]())
     for name in sorted({*counts, *FAILURES}):
         print(f"{name:50}{counts[name]:8,}")
     sys.exit(any(counts[name] for name in FAILURES))

@@ -50,6 +50,7 @@ class Flash:
             if self.bytes_left < len(data):
                 self._file.write(data[: self.bytes_left])
                 self.bytes_left = 0
+                print("power cut")
                 sys.exit()
             self.bytes_left -= len(data)
         self._file.write(data)

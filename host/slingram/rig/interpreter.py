@@ -153,6 +153,6 @@ class Interpreter:
     def _ending(self) -> Exception:
         status = self._process.wait(_PATIENCE_SECONDS)
         output = self._output.read_text(errors="replace")
-        return (
-            RuntimeError(f"the firmware crashed ({status}):\n{output}") if status or output else PowerLost()
-        )
+        if output.startswith("power cut"):  # whatever follows is from files finalised on a dead flash
+            return PowerLost()
+        return RuntimeError(f"the firmware crashed ({status}):\n{output}")
