@@ -74,5 +74,6 @@ def _fineness(earth: Earth, survey: Survey, spans: Array) -> Fineness:
         )
         corners += [(side, depth, cell + 0.05 * (depth - z[0])) for side in x for depth in z]
     shallowest = 0 if _surface(survey) else spans[:, 1, 0].min(initial=size)
-    cell = max(min((height + shallowest + 0.5 * size) / 3.3, np.sqrt(host / induction) / 2), size / 30)
-    return Fineness(min(cell, size), min(cell, size) / 2, size / 2, 0.4, 6, tuple(corners))
+    cell = max(min((height + shallowest + 0.5 * size) / 3.3, np.sqrt(host / induction) / 5), size / 30)
+    wavenumbers = 6 if table["spacing"].max() ** 2 * induction < host / 4 else 8  # by the induction number
+    return Fineness(min(cell, size), min(cell, size) / 2, size / 2, 0.4, wavenumbers, tuple(corners))
