@@ -13,6 +13,8 @@ from slingram.parallel import one_blas_thread, one_thread, thread_stream
 T = TypeVar("T")
 U = TypeVar("U")
 
+_ANSWER, _FIRST_WORKER = 10, 60  # s to wait for a scheduler, and then for a worker
+
 
 class Spread(Protocol):
     """Like `map`: lazy, and in order. The function and the items must survive pickling."""
@@ -51,9 +53,14 @@ def spread_over(workers: int | None, scheduler: str | None, note: Callable[[str]
 def _connect(distributed: Any, stack: ExitStack, workers: int | None, scheduler: str | None) -> Any:
     if scheduler is not None:
         try:
-            return stack.enter_context(distributed.Client(scheduler, timeout=10, set_as_default=False))
+            client = stack.enter_context(distributed.Client(scheduler, timeout=_ANSWER, set_as_default=False))
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {scheduler}") from error
+        try:
+            client.wait_for_workers(1, timeout=_FIRST_WORKER)
+        except TimeoutError as error:
+            raise InputError(f"the Dask scheduler at {scheduler} has no workers") from error
+        return client
     cluster = distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=1,

@@ -1,8 +1,8 @@
 """Hankel transforms for coil pairs, as one small weight matrix on shared wavenumbers.
 
-A pair's reading is an integral of the ground's reflection coefficient R(λ). R λ² is smooth in ln λ and the same
-for all pairs of one frequency, so it is sampled on a few nodes. Interpolation from them, the digital filter
-and the height's exponential are all linear, and fold into one row of weights for each pair.
+A pair's reading is an integral of the ground's reflection coefficient R(λ). R λ² is smooth in ln λ and the
+same for all pairs of one frequency, so it is sampled on a few nodes. Interpolation from them, the digital
+filter and the height's exponential are all linear, and fold into one row of weights for each pair.
 """
 
 from dataclasses import dataclass
@@ -28,10 +28,10 @@ class Sampling:
 
     @staticmethod
     def good_for(induction_number: float) -> "Sampling":
-        """The coarsest sampling that holds 0.05% over non-magnetic ground, up to this spacing / skin depth."""
-        if induction_number < 1:
+        """The coarsest sampling that holds 0.05% on non-magnetic ground, up to this spacing / skin depth."""
+        if induction_number < 0.8:
             return Sampling(0.4, 2e-3, 60)
-        return Sampling(0.3, 1e-3, 120) if induction_number < 5 else EXACT
+        return Sampling(0.3, 1e-3, 120) if induction_number < 3 else EXACT
 
 
 EXACT = Sampling(0.15, 5e-4, 300)  # holds 0.01% on any ground

@@ -12,10 +12,19 @@ from slingram.survey.model import CHANNEL, first_rows
 MU_0 = 4e-7 * np.pi  # H/m
 
 
-def distinct_coils(table: pd.DataFrame) -> tuple[pd.DataFrame, NDArray[np.intp]]:
-    """The distinct pairs, frequencies and heights of a survey table, and each row's place among them."""
+def distinct_coils(
+    table: pd.DataFrame, channel_index: NDArray[np.intp] | None = None
+) -> tuple[pd.DataFrame, NDArray[np.intp]]:
+    """The distinct pairs, frequencies and heights of a survey table, and each row's place among them.
+
+    The survey's `channel_index` saves most of the work.
+    """
     key = [*CHANNEL, "height", *(["loop_radius"] if "loop_radius" in table else [])]
-    index = table.groupby(key, sort=False, observed=True, dropna=False).ngroup().to_numpy()
+    index = np.zeros(len(table), np.intp) if channel_index is None else channel_index
+    for name in key if channel_index is None else key[len(CHANNEL) :]:
+        codes, values = pd.factorize(table[name], use_na_sentinel=False)
+        if len(values) > 1:
+            index = pd.factorize(index * len(values) + codes)[0]
     return table[key].iloc[first_rows(index)].reset_index(drop=True), index
 
 
@@ -63,6 +72,8 @@ class LayeredForward:
         pairs = _rows(np.tile(np.arange(self._count), (soundings, 1)) if slots is None else slots, np.intp)
         if depths.shape[1] != layers - 1 or mu.shape[1] != layers or len(pairs) != soundings:
             raise ValueError("conductivity, thickness, susceptibility and slots do not match in shape")
+        if {len(depths), len(mu)} - {1, soundings} or pairs.max(initial=-1) >= self._count:
+            raise ValueError("the rows do not match the soundings, or the slots the coils")
         sizes = np.array(
             [layers * bool(by), (layers - 1) * ("thickness" in by), layers * ("susceptibility" in by)]
         )

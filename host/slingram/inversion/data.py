@@ -19,6 +19,7 @@ _LEAST = 0.5  # ppm
 _LOW_INDUCTION = 0.35  # in-phase over quadrature
 _ORDINARY = int(np.searchsorted(half_space.TRIALS, 0.01))  # the trial that sets each pair's scale
 _SAMPLED_STATIONS = 2000
+_FINEST = 1e-5  # of the channel's usual reading: one value trusted more than this swamps the arithmetic
 _LARGEST = 1e8  # ppm: a hundred times the primary field
 
 
@@ -58,32 +59,27 @@ def prepare(survey: Survey, settings: Settings) -> Data:
         observed[:, int(settings.components == "inphase")] = np.nan
     if not np.isfinite(observed).any():
         raise InputError("the survey has no readings to fit: the ppm columns asked for are empty")
-    stated = survey.errors
+    stated, notes, warnings = survey.errors, [], []
+    void = stated > _LARGEST
+    if void.any():
+        if count := np.isfinite(observed[void]).sum():
+            notes.append(f"{count:,} values state errors over {_LARGEST:g} ppm, and were not fitted.")
+        observed[void] = stated[void] = np.nan
+        if not np.isfinite(observed).any():
+            raise InputError(f"the survey has no readings to fit: all errors are over {_LARGEST:g} ppm")
     sample = _Sample(survey, observed, stated, settings.offsets)
-    notes, warnings = [], []
     if settings.components == "auto" and not (settings.offsets or settings.susceptibility):
         unexplained = sample.unexplained_inphase()
         if unexplained.any():
             observed[unexplained[channel], 0] = np.nan
             sample = _Sample(survey, observed, stated, settings.offsets)
             warnings.append(
-                f"The in-phase readings of {unexplained.sum()} of {len(unexplained)} channels were not fitted:"
-                " conductivity cannot explain them. Magnetic soil (--susceptibility) or the meter's zero"
+                f"The in-phase readings of {unexplained.sum()} of {len(unexplained)} channels were not"
+                " fitted: conductivity cannot explain them. Magnetic soil (--susceptibility) or the meter's zero"
                 " (--offsets, with two heights) can. --components both fits them regardless."
             )
 
-    used, usual = np.isfinite(observed), sample.usual()[channel]
-    size = usual if settings.offsets else np.hypot(*np.nan_to_num(observed).T)  # offsets must not set errors
-    errors = np.hypot(_RELATIVE * size, np.hypot(_FLOOR * usual, _LEAST))[:, None] * sample.widths()[channel]
-    # A meter that rounds some errors to zero reports its repeatability, not its accuracy.
-    given = used & (stated > 0)
-    trusted = given & (np.bincount(channel, (used & (stated <= 0)).any(axis=1)) == 0)[channel, None]
-    errors = np.where(trusted, stated, np.where(given, np.fmax(errors, stated), errors))
-    if (used & ~trusted).any():
-        notes.append(
-            f"{(used & ~trusted).sum():,} of {used.sum():,} values state no usable error. Theirs were"
-            " estimated from the misfit, so chi2 near 1 says nothing for them: judge the fit in ppm."
-        )
+    errors, trusted = _errors(observed, stated, channel, sample, notes)
     conductivity = float(np.exp(settings.inside(sample.log_conductivity)))
     depths = half_space.depth_range(sample.coils, max(conductivity, 1e-3))
     classes = _classes(survey) if settings.weighting else np.zeros(observed.shape, np.intp)
@@ -92,11 +88,41 @@ def prepare(survey: Survey, settings: Settings) -> Data:
     )
 
 
+def _errors(
+    observed: Array, stated: Array, channel: Index, sample: "_Sample", notes: list[str]
+) -> tuple[Array, NDArray[np.bool_]]:
+    """The errors to start from, and which of them are the file's."""
+    used, usual = np.isfinite(observed), sample.usual()
+    trusted = given = used & (stated > 0)
+    zero = np.flatnonzero(used & (stated <= 0)) // 2
+    if len(zero):  # a meter that rounds some errors to zero reports its repeatability, not its accuracy
+        trusted = given & ~np.isin(channel, channel[zero])[:, None]
+    # Offsets must not set the errors.
+    squares = (usual**2)[channel] if sample.offsets else np.fmax(observed * observed, 0) @ np.ones(2)
+    least = np.sqrt(_RELATIVE**2 * squares + ((_FLOOR * usual) ** 2 + _LEAST**2)[channel])
+    errors = sample.widths().take(channel, axis=0) * least[:, None]
+    np.fmax(errors, stated, out=errors, where=given)
+    np.copyto(errors, stated, where=trusted)
+    if errors.min() < _FINEST * usual.max():
+        finest = _FINEST * usual[channel, None]
+        if raised := np.count_nonzero(trusted & (errors < finest)):
+            notes.append(
+                f"{raised:,} stated errors were raised to {_FINEST:g} of their channel's usual reading."
+            )
+            errors = np.fmax(errors, finest)
+    if estimated := np.count_nonzero(used & ~trusted):
+        notes.append(
+            f"{estimated:,} of {used.sum():,} values state no usable error. Theirs were"
+            " estimated from the misfit, so chi2 near 1 says nothing for them: judge the fit in ppm."
+        )
+    return errors, trusted
+
+
 def _classes(survey: Survey) -> Index:
     """One for each channel and component, and for each height where there are only a few."""
     level, heights = pd.factorize(survey.column("height"))
     group = survey.channel_index * len(heights) + level if len(heights) <= 4 else survey.channel_index
-    return 2 * group[:, None] + np.arange(2)
+    return np.column_stack([2 * group, 2 * group + 1])
 
 
 class _Sample:
@@ -108,14 +134,16 @@ class _Sample:
         chosen[np.random.default_rng(0).permutation(len(chosen))[:_SAMPLED_STATIONS]] = True
         read = np.isfinite(observed[:, 0]) | np.isfinite(observed[:, 1])
         level = channel * 8 + np.minimum(pd.factorize(survey.column("height"))[0], 7)
-        chosen[station[read][~pd.Series(level[read]).duplicated().to_numpy()]] = True  # no pair is missed
+        first = np.full(level.max() + 1, len(level))
+        np.minimum.at(first, level[read], np.flatnonzero(read))
+        chosen[station[first[first < len(level)]]] = True  # no pair is missed
         rows = np.flatnonzero(chosen[station] & read)
         self._channels, self._channel = len(survey.channels), channel[rows]
         self._station = np.unique(station[rows], return_inverse=True)[1]
-        self._observed, self._stated = observed[rows], np.nan_to_num(stated[rows])
+        self._observed, self._stated = observed[rows], np.nan_to_num(stated[rows]).clip(0)
         self.coils, self._coil = half_space.rough_coils(survey.table.iloc[rows])
         self._trials = half_space.half_space_readings(self.coils)
-        self._offsets = offsets
+        self.offsets = offsets
         self.log_conductivity = self._from_heights() if offsets else self._usual_half_space()
         self._uniform = self._at(np.full(len(rows), self.log_conductivity))
 

@@ -74,10 +74,10 @@ def _negative(data: Data, settings: Settings, fit: Fit) -> Iterator[str]:
     if (share > 0.02).any():
         channels = _listed(data, share > 0.02, [f"{value:.0%} of its readings" for value in share])
         yield (
-            f"Quadrature is negative on {channels}. Ordinary ground cannot read so at these induction numbers:"
-            " the meter's zero is off, or there is metal. The readings were kept, with errors widened to"
-            " their misfit. They can only push the model towards high resistivity at the depths that those"
-            " coils see, so do not take its values there as true until the meter is calibrated."
+            f"Quadrature is negative on {channels}. Ordinary ground cannot read so at these induction"
+            " numbers: the meter's zero is off, or there is metal. The readings were kept, with errors"
+            " widened to their misfit. They can only push the model towards high resistivity at the depths"
+            " that those coils see, so do not take its values there as true until the meter is calibrated."
         )
 
 
@@ -118,7 +118,7 @@ def _offsets(data: Data, settings: Settings, fit: Fit) -> Iterator[str]:
 
 def _model(data: Data, settings: Settings, fit: Fit) -> Iterator[str]:
     coils = data.survey.channels
-    if len(coils) == 1 and fit.cells.top.shape[1] > 1 and data.survey.table["height"].std() < 0.02:
+    if len(coils) == 1 and fit.cells.top.shape[1] > 1 and data.survey.column("height").std() < 0.02:
         yield (
             "One coil pair at one height gives the ground's mean conductivity under each station, and"
             " nothing on how it changes with depth. Trust the map, not the layering."

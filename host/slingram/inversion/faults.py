@@ -19,8 +19,8 @@ from slingram.inversion.settings import Settings
 from slingram.inversion.systems import balanced_inverse
 from slingram.survey.times import as_seconds
 
+SAME_PLACE = 0.05  # m
 _SAME_HEIGHT = 0.02  # m
-_SAME_PLACE = 0.05  # m
 _MOST_SPANS = 4  # straight pieces of the drift
 _COMPONENTS = ("inphase", "quadrature")
 
@@ -77,7 +77,7 @@ class Faults:
     def _spread(self, values: Array) -> Array:
         """For each station, the widest range of `values` among one channel's readings at its place."""
         survey = self._data.survey
-        place = np.round(survey.stations[["x", "y"]] / _SAME_PLACE).groupby(["x", "y"]).ngroup().to_numpy()
+        place = np.round(survey.stations[["x", "y"]] / SAME_PLACE).groupby(["x", "y"]).ngroup().to_numpy()
         read = pd.Series(np.where(np.isfinite(self._data.observed).any(axis=1), values, np.nan))
         groups = read.groupby(place[survey.station_index] * self._channels + survey.channel_index)
         spread = groups.transform("max") - groups.transform("min")

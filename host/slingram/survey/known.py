@@ -49,12 +49,13 @@ def read_known(path: FilePath) -> list[KnownGround]:
     table.check(named | np.isfinite(values["x"]), "the row needs a station, or x and y")
     for name in ("bottom", "resistivity", "conductivity", "layer"):
         table.check(~(values[name] <= 0), f"{name} must be above zero")
+    table.check(~(values["top"] < 0), "top is a depth, positive down")
     table.check(~(values["layer"] % 1 > 0), "layer must be a whole number")
     table.check(~(values["top"] >= values["bottom"]), "top must lie above bottom")
     resistivity = np.where(np.isnan(values["resistivity"]), 1 / values["conductivity"], values["resistivity"])
     table.check(
-        np.isfinite(resistivity) | np.isfinite(values["bottom"]),
-        "the row needs a bottom, a resistivity or a conductivity",
+        np.isfinite(resistivity) | np.isfinite(values["bottom"]) | (values["top"] > 0),
+        "the row needs a depth, a resistivity or a conductivity",
     )
 
     def given(value: float) -> float | None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from slingram.errors import InputError
@@ -11,80 +12,103 @@ from slingram.inversion.soundings.layering import Layering
 from slingram.survey.known import KnownGround, read_known
 from slingram.survey.model import Survey
 
+_CONDUCTIVITY, _BOTTOM = 0, 1
+_LEAST_REACH = 1.0  # m: no position is surer than this
+
 
 @dataclass(frozen=True)
 class Known:
-    """Ln conductivity (stations, layers) and bottoms (stations, layers − 1; m), with NaN where free."""
+    """Ln conductivity (stations, layers) and bottoms (stations, layers − 1; m), with NaN where free.
+
+    `referenced` marks the stations whose resistivity the table gives, and so can show a meter's faults.
+    """
 
     conductivity: Array
-    bottoms: Array | None
-    notes: tuple[str, ...]
+    bottoms: Array | None = None
+    referenced: NDArray[np.bool_] | None = None
+    notes: tuple[str, ...] = ()
 
 
 def hold(survey: Survey, layering: Layering) -> Known:
     """From `--top-resistivity` and `--known`."""
-    settings, stations = layering.settings, survey.station_index.max() + 1
-    conductivity = np.full((1 if settings.known is None else stations, layering.count), np.nan)
+    settings, shape = layering.settings, (len(survey.stations), layering.count)
+    everywhere = np.full(layering.count, np.nan)
     if settings.top_resistivity is not None:
-        conductivity[:, 0] = -np.log(settings.top_resistivity)
+        everywhere[0] = -np.log(settings.top_resistivity)
     if settings.known is None:
-        return Known(np.broadcast_to(conductivity, (stations, layering.count)), None, ())
+        return Known(np.broadcast_to(everywhere, shape))
 
-    bottoms, far = np.full((stations, layering.count - 1), np.nan), []
-    places = survey.stations[["x", "y"]].to_numpy()
-    tree, names = KDTree(places), survey.stations["station"].astype(str).to_numpy()
-    reach = survey.channels["spacing"].max()
-    nearness = np.full((stations, layering.count), np.inf)
+    values, nearness, far = np.full((2, *shape), np.nan), np.full((2, *shape), np.inf), []
+    tree, names = KDTree(survey.stations[["x", "y"]].to_numpy()), survey.stations["station"].astype(str)
+    named, reach = names.groupby(names).indices, max(survey.channels["spacing"].max(), _LEAST_REACH)
     for fact in read_known(settings.known):
-        distance = 0.0
-        if fact.station is not None:
-            where = np.flatnonzero(names == fact.station)
-            if not len(where):
-                raise InputError(f"the survey has no station {fact.station!r}", settings.known, fact.line)
-        else:
+        if fact.station is None:
             distance = tree.query(fact.place)[0]
             where = np.array(tree.query_ball_point(fact.place, distance + 1e-6))
-        layers = _layers(fact, layering)
+        elif fact.station in named:
+            distance, where = 0.0, named[fact.station]
+        else:
+            raise InputError(f"the survey has no station {fact.station!r}", settings.known, fact.line)
+        entries = _entries(fact, layering)
         if distance > reach:
             far.append(fact.line)
             continue
-        where = where[
-            nearness[where, layers[0]] >= distance
-        ]  # of two facts for one station, the nearer holds
-        nearness[where, layers[0]] = distance
-        if fact.resistivity is not None:
-            conductivity[np.ix_(where, layers)] = -np.log(fact.resistivity)
-        if fact.bottom is not None and settings.sharp:
-            bottoms[where, layers[0]] = fact.bottom
-    if np.isinf(nearness).all():
+        for kind, layer, value in entries:  # of two rows for one value, the nearer holds, or else the later
+            nearer = where[nearness[kind, where, layer] >= distance]
+            values[kind, nearer, layer], nearness[kind, nearer, layer] = value, distance
+    held, conductivity, bottoms = (
+        np.isfinite(values).any(axis=2),
+        values[_CONDUCTIVITY],
+        values[_BOTTOM, :, :-1],
+    )
+    if not held.any():
         raise InputError(f"has nothing within {reach:g} m of a station", settings.known)
     crossed = (bottoms[:, 1:] <= np.fmax.accumulate(bottoms, axis=1)[:, :-1]).any(axis=1)
     if crossed.any():
         raise InputError(
             f"at station {names[crossed.argmax()]} a deeper layer ends above a shallower", settings.known
         )
-    notes = [f"Known ground was held at {np.isfinite(nearness).any(axis=1).sum():,} stations."]
+    notes = [f"Known ground was held at {held.any(axis=0).sum():,} station(s)."]
     if far:
         notes.append(
-            f"{len(far)} rows of known ground, from line {far[0]}, lie over {reach:g} m from any station and were not used."
+            f"{len(far)} row(s) of known ground, from line {far[0]}, lie over {reach:g} m from any station"
+            " and were not used."
         )
-    return Known(conductivity, bottoms if np.isfinite(bottoms).any() else None, tuple(notes))
+    return Known(
+        np.where(np.isnan(conductivity), everywhere, conductivity),
+        bottoms if held[_BOTTOM].any() else None,
+        held[_CONDUCTIVITY] if held[_CONDUCTIVITY].any() else None,
+        tuple(notes),
+    )
 
 
-def _layers(fact: KnownGround, layering: Layering) -> list[int]:
-    settings, cause = layering.settings, None
-    low, high = settings.resistivity_limits
-    layers = [(fact.layer or 1) - 1]
-    if fact.resistivity is not None and not low < fact.resistivity < high:
-        cause = f"the resistivity lies outside the limits of {low:g} to {high:g} ohm-m"
-    elif layers[0] >= layering.count - (settings.sharp and fact.bottom is not None):
-        cause = f"the model has {layering.count} layers, and the last has no bottom"
-    elif not settings.sharp and fact.resistivity is None:
-        cause = "a known depth needs --sharp; a smooth model takes a resistivity with its top and bottom"
-    elif not settings.sharp and fact.layer is None and (fact.top is not None or fact.bottom is not None):
+def _entries(fact: KnownGround, layering: Layering) -> list[tuple[int, int, float]]:
+    """What one row holds: the kind of value, its layer and the value."""
+    settings, layer = layering.settings, (fact.layer or 1) - 1
+    (low, high), sharp = settings.resistivity_limits, settings.sharp
+    depths = [(k, depth) for k, depth in ((layer - 1, fact.top), (layer, fact.bottom)) if sharp and depth]
+    faults = {
+        f"the resistivity lies outside the limits of {low:g} to {high:g} ohm-m": (
+            fact.resistivity is not None and not low < fact.resistivity < high
+        ),
+        f"the model has only {layering.count} layer(s); see --layers": layer >= layering.count,
+        f"layer {layering.count} is the half-space, and has no bottom": (
+            sharp and fact.bottom and layer == layering.count - 1
+        ),
+        "a top below the surface needs the number of its layer, 2 or more": sharp and fact.top and not layer,
+        "a known depth needs --sharp; a smooth model takes a resistivity with its top and bottom": (
+            not sharp and fact.resistivity is None
+        ),
+    }
+    for cause, found in faults.items():
+        if found:
+            raise InputError(cause, settings.known, fact.line)
+    layers = [layer]
+    if not sharp and (fact.top is not None or fact.bottom is not None):
         middle = np.append((layering.tops[1:] + layering.tops[:-1]) / 2, 1.2 * layering.tops[-1])
         top, bottom = fact.top or 0.0, fact.bottom or np.inf
         layers = np.flatnonzero((middle >= top) & (middle <= bottom)).tolist() or [abs(middle - top).argmin()]
-    if cause:
-        raise InputError(cause, settings.known, fact.line)
-    return layers
+    entries = [(_BOTTOM, k, depth) for k, depth in depths]
+    if fact.resistivity is not None:
+        entries += [(_CONDUCTIVITY, k, -np.log(fact.resistivity)) for k in layers]
+    return entries

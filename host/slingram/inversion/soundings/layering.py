@@ -68,9 +68,8 @@ class Layering:
 
     @property
     def bounds(self) -> Bounds:
-        own = self.settings.bounds
-        lower = self.join(own.lower, np.log(0.02 * self.shallow), -1.0)
-        return Bounds(lower, self.join(own.upper, np.log(3 * self.deep), 10.0))
+        own, (thinnest, thickest) = self.settings.bounds, np.log([0.02 * self.shallow, 3 * self.deep])
+        return Bounds(self.join(own.lower, thinnest, -1.0), self.join(own.upper, thickest, 10.0))
 
     @property
     def _steps(self) -> Array:
@@ -158,7 +157,7 @@ def vertical_roughness(
 
 
 def _runs(bottoms: Array) -> tuple[Array, Array]:
-    """Which layers lie between the same two known depths, and the distance between those; NaN below the last."""
+    """Which layers lie between the same known depths, and how far apart those are; NaN below the last."""
     known = np.isfinite(bottoms)
     run = np.cumsum(known, axis=1) - known
     above = np.fmax.accumulate(np.column_stack([np.zeros(len(bottoms)), bottoms[:, :-1]]), axis=1)

@@ -13,23 +13,32 @@ from slingram.inversion.soundings.tile import Tile, TileFit
 _STAGES, _STAGE_STEPS = 8, 250  # of burn-in
 _THINNING = 10
 _ACCEPTED = 0.25
+_KEPT_VALUES = 5_000_000  # at a time
 
 
 def sample_posterior(tile: Tile, fit: TileFit, covariance: Array) -> dict[str, Array]:
     """Fields of `Cells`: standard deviations, and the 5% and 95% points of resistivity and of each top."""
-    layering, bounds, random = tile.layering, tile.layering.bounds, np.random.default_rng(0)
-    (count, size), free = fit.model.shape, fit.damping < HELD
-    observed, rows = np.nan_to_num(tile.observed).reshape(count, -1), np.nan_to_num(1 / fit.errors)
+    size = max(1, _KEPT_VALUES // ((tile.layering.settings.samples or 1) * fit.model.shape[1]))
+    shares = (slice(first, first + size) for first in range(0, len(fit.model), size))
+    parts = [_sample(tile, fit, covariance[own], own) for own in shares]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _sample(tile: Tile, fit: TileFit, covariance: Array, own: slice) -> dict[str, Array]:
+    layering, bounds, random = tile.layering, tile.layering.bounds, np.random.default_rng(own.start)
+    (count, size), free = fit.model[own].shape, fit.damping[own] < HELD
+    observed, rows = np.nan_to_num(tile.observed[own]).reshape(count, -1), np.nan_to_num(1 / fit.errors[own])
+    bottoms = None if tile.known_bottoms is None else tile.known_bottoms[own]
 
     def misfit(model: Array) -> Array:
         inside = model.clip(bounds.lower, bounds.upper)
-        readings = fit.solver.predict(*layering.ground(inside, tile.known_bottoms), tile.slots)
+        readings = fit.solver.predict(*layering.ground(inside, bottoms), tile.slots[own])
         values = readings.view(float).reshape(*readings.shape, 2)[..., tile.parts].reshape(count, -1)
         return np.where(
             (inside == model).all(axis=1), (((observed - values) * rows) ** 2).sum(axis=1), np.inf
         )
 
-    model, scale = fit.model.copy(), np.full(count, 2.4 / np.sqrt(size))
+    model, scale = fit.model[own].copy(), np.full(count, 2.4 / np.sqrt(size))
     cost = misfit(model)
 
     def walk(steps: int, every: int) -> tuple[Array, Array]:
@@ -53,7 +62,7 @@ def sample_posterior(tile: Tile, fit: TileFit, covariance: Array) -> dict[str, A
             covariance = 0.6 * covariance + 0.4 * np.einsum("ksi,ksj->sij", chain, chain) / len(chain)
     chain, _ = walk(_THINNING * (layering.settings.samples or 0), _THINNING)
     resistivity = np.exp(-chain[..., : layering.count])
-    thickness = np.array([layering.ground(sample, tile.known_bottoms)[1] for sample in chain])
+    thickness = np.array([layering.ground(sample, bottoms)[1] for sample in chain])
     tops = np.cumsum(np.insert(thickness, 0, 0, axis=2), axis=2)
     fields = {"uncertainty": np.log10(resistivity).std(axis=0), "top_error": tops.std(axis=0)}
     for name, values in (("resistivity", resistivity), ("top", tops)):

@@ -8,10 +8,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import Delaunay, KDTree, QhullError
 
+from slingram.inversion.faults import SAME_PLACE
 from slingram.inversion.problem import Array, Index
 from slingram.survey.model import Survey
 
+# Values of `same_place`. Two passes must see one ground, or a meter's faults could hide in the difference.
+USUAL, FIRM = 0.1, 0.003
 _STRENGTH = 10.0  # of a tie one coil spacing long, against the vertical roughness
+_VISITS_APART = 5.0  # coil spacings: firmer ties in time would hide much of a real change
 _FARTHEST = 10  # times the usual long tie: beyond it a triangle only bridges a gap in the survey
 _OVERLAP = 4.0  # lengths over which a tile's edge is felt
 
@@ -26,7 +30,7 @@ def find_ties(survey: Survey, same_place: float) -> tuple[sparse.csr_array, spar
     places, count = stations[["x", "y"]].to_numpy(), len(stations)
     epoch = pd.factorize(stations["epoch"])[0] if "epoch" in stations else np.zeros(count, int)
     visits = [np.flatnonzero(epoch == number) for number in np.unique(epoch)]
-    in_space = np.hstack([own[_neighbours(places[own])] for own in visits])
+    in_space = np.hstack([own[neighbours(places[own])] for own in visits])
     in_time = [np.empty((2, 0), np.intp)]
     for earlier, later in pairwise(visits):
         distance, nearest = KDTree(places[earlier]).query(places[later])
@@ -44,7 +48,20 @@ def find_ties(survey: Survey, same_place: float) -> tuple[sparse.csr_array, spar
             (_STRENGTH / (distance / size + least), (first, second)), shape=(count, count)
         )
 
-    return weigh(in_space, same_place), weigh(np.hstack(in_time), 1.0)
+    return weigh(in_space, same_place), weigh(np.hstack(in_time), _VISITS_APART)
+
+
+def coincident(survey: Survey, stations: Index) -> sparse.csr_array:
+    """The firmest of ties, between those of `stations` that stand at one place in one visit."""
+    table, count = survey.stations.iloc[stations], len(survey.stations)
+    if not np.ptp(survey.stations[["x", "y"]].to_numpy(), axis=0).any():
+        return sparse.csr_array((count, count))
+    place = (table[["x", "y"]] / SAME_PLACE).round().assign(epoch=table.get("epoch", 0))
+    before = (
+        pd.Series(stations).groupby(place.groupby(list(place), observed=True).ngroup().to_numpy()).shift()
+    )
+    ends = before.dropna().to_numpy(np.intp), stations[before.notna()]
+    return sparse.csr_array((np.full(len(ends[0]), _STRENGTH / FIRM), ends), shape=(count, count))
 
 
 def share_of_ground(in_space: sparse.csr_array) -> float:
@@ -53,8 +70,8 @@ def share_of_ground(in_space: sparse.csr_array) -> float:
     return float(np.clip(_STRENGTH / np.median(strongest).clip(1e-9), 0.2, 1))
 
 
-def _neighbours(places: Array) -> Index:
-    """Shaped (2, ties): the sides of a triangulation, or the order along a straight line, and the path walked."""
+def neighbours(places: Array) -> Index:
+    """Shaped (2, ties): a triangulation's sides, or the order along a straight line, and the path walked."""
     count = len(places)
     if not np.ptp(places, axis=0).any():
         return np.empty((2, 0), np.intp)

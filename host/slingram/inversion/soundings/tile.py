@@ -19,6 +19,8 @@ FIRST_DEPTHS = (1.0, 0.3, 3.0)  # few-layer models have several minima: start fr
 _BIASED_WEIGHT = 0.3  # or layers would swing to and fro to mimic a meter's offsets
 # Shares of a lone sounding's objective, which is about ten. A boundary lies in a long, flat valley.
 _TOLERANCE, _SHARP_TOLERANCE = 0.04, 1e-3
+_TIED_TOLERANCE = 1e-2
+_BLOCKY_TOLERANCE = 2e-4  # a step sharpens by many small gains
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +51,10 @@ class Tile:
 
 @dataclass(frozen=True, eq=False)
 class TileFit:
-    """A row for each sounding. `jacobian` is (soundings, values, unknowns)."""
+    """A row for each sounding."""
 
     model: Array
     errors: Array
-    jacobian: Array
     weight: Array
     converged: Array
     history: list[Iteration]
@@ -86,26 +87,21 @@ def fit_tile(tile: Tile, watch: Callable[[Iteration], None] | None = None) -> Ti
         return solve(pose(tile, solver, start, reference, damping), watch)
 
     solution = run(1.0)
-    jacobian = solution.jacobian if tile.ties is None else solution.jacobian.values
     model, errors = solution.model.reshape(-1, known.shape[1])[:count], solution.errors.reshape(count, -1)
     if tile.ties is None and layering.settings.sharp and layering.count > 1:
         least = _cost(tile, solution, reference)
         for other in map(run, FIRST_DEPTHS[1:]):
-            better = _cost(tile, other, reference) < least
-            model[better], errors[better], jacobian[better] = (
-                other.model[better],
-                other.errors[better],
-                other.jacobian[better],
-            )
+            cost = _cost(tile, other, reference)
+            better, least = cost < least, np.minimum(least, cost)
+            model[better], errors[better] = other.model[better], other.errors[better]
             solution.converged[better] = other.converged[better]
-            least = np.minimum(least, _cost(tile, other, reference))
     estimate = (
         None
         if tile.nuisance is None
         else Estimate(tile.terms, solution.nuisance, solution.nuisance_covariance)
     )
     weight, converged = (np.broadcast_to(values, count) for values in (solution.weight, solution.converged))
-    return TileFit(model, errors, jacobian, weight, converged, solution.history, estimate, solver, damping)
+    return TileFit(model, errors, weight, converged, solution.history, estimate, solver, damping)
 
 
 def _cost(tile: Tile, solution: Solution, reference: Array) -> Array:
@@ -168,7 +164,11 @@ def _independent(
         widen=tile.widen,
         robust=settings.robust,
         weight=tile.weight,
-        tolerance=_SHARP_TOLERANCE if settings.sharp else _TOLERANCE,
+        tolerance=_SHARP_TOLERANCE
+        if settings.sharp
+        else _BLOCKY_TOLERANCE
+        if settings.blocky
+        else _TOLERANCE,
     )
 
 
@@ -201,6 +201,7 @@ def _coupled(
         damping = np.vstack([np.where(damping < HELD, 0.0, HELD), layering.damping])
     balance = np.tile(layering.places(), count + spare)[:, None] if settings.balance else None
     differences = sparse.vstack([vertical, lateral], format="csr")
+    tolerance = min(2e-3, 0.3 / tile.observed.size**0.75) if spare else _TIED_TOLERANCE
     return Problem(
         forward,
         tile.observed.reshape(1, -1),
@@ -215,5 +216,5 @@ def _coupled(
         robust=settings.robust,
         weight=tile.weight,
         biased_weight=_BIASED_WEIGHT / share,
-        tolerance=min(2e-3, 0.3 / tile.observed.size**0.75) if spare else 1e-2,
+        tolerance=min(tolerance, _BLOCKY_TOLERANCE) if settings.blocky else tolerance,
     )

@@ -31,7 +31,7 @@ class Tiling:
             )
         self.rows = np.full((len(self._sizes), self._sizes.max()), -1)
         self.rows[np.arange(self.rows.shape[1]) < self._sizes[:, None]] = np.argsort(station, kind="stable")
-        self._coils, self._coil = distinct_coils(data.survey.table)
+        self._coils, self._coil = distinct_coils(data.survey.table, data.survey.channel_index)
         inphase, quadrature = (np.isfinite(part).any() for part in data.observed.T)
         self.parts = slice(0 if inphase else 1, 2 if quadrature else 1)
 
@@ -39,6 +39,11 @@ class Tiling:
         """Take known faults of the meter out of all later tiles."""
         data = self.data
         self.data = replace(data, observed=(data.observed - added) / gain, errors=data.errors / abs(gain))
+
+    def unread(self) -> int:
+        """How many stations have no value to fit."""
+        read = np.isfinite(self.data.observed[:, 0]) | np.isfinite(self.data.observed[:, 1])
+        return int((np.bincount(self.data.survey.station_index, read) == 0).sum())
 
     def rows_of(self, stations: Index) -> Index:
         return self.rows[stations, : self._sizes[stations].max()]

@@ -1,0 +1,34 @@
+"""Real surveys in one dimension. The calibrated Boxford line is with the calibration's tests."""
+
+import numpy as np
+import pytest
+
+import slingram
+
+
+def test_uncalibrated_boxford_is_called_poor_and_its_depth_unresolved(field):
+    result = slingram.invert(field / "boxford/eca_calibration.csv", sharp=True, layers=2)
+    assert any("fit is poor" in warning for warning in result.warnings)
+    assert any("conductance" in warning for warning in result.warnings)
+
+
+def test_boxford_takes_its_probes_as_they_are(field):
+    probes = field / "boxford/peat-depth.dat"
+    result = slingram.invert(field / "boxford/eca_calibration.csv", sharp=True, layers=2, known=probes)
+    along, depth = np.loadtxt(probes, skiprows=1).T
+    assert np.median(abs(result.cells.top[:, 1] - np.interp(result.cells.columns["x"], along, depth))) < 0.03
+
+
+def test_potatoes_tells_of_its_negative_readings_and_repeated_positions(field):
+    survey = slingram.read(field / "potatoes/potatoesHi.dat", instrument="cmd-mini-explorer")
+    text = " ".join(slingram.invert(survey, lateral=0).warnings)
+    assert "Quadrature is negative" in text and "repeat an earlier position" in text
+
+
+@pytest.mark.parametrize("temporal", [0, 1])
+def test_wheat_dries_the_soil_through_the_spring(field, temporal):
+    files = sorted((field / "timelapse-wheat").glob("*.csv"))
+    survey = slingram.read(files, time_lapse=True, frequency=30e3, height=0)
+    resistivity = slingram.invert(survey, temporal=temporal).cells.resistivity.reshape(4, 20, -1)
+    topsoil = np.median(resistivity[..., :5], axis=(1, 2))
+    assert topsoil[-1] > 1.5 * topsoil[0]
