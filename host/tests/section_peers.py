@@ -39,7 +39,7 @@ class Ridge(Peer):
 
     def _field(self, source, points, frequency, ab, **settings):
         return empymod.dipole(
-            list(source), points, 0, [2e14, self._host], frequency, ab=ab, **_STILL, **settings
+            list(source), points, 0, [1 / _AIR, self._host], frequency, ab=ab, **_STILL, **settings
         )
 
     def read(self, row):
