@@ -72,7 +72,7 @@ class Service:
         loop = asyncio.get_running_loop()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-        work = [hub.record(), self._soundings.run(), self._jobs.run()]
+        work = [hub.record(), self._jobs.run()]
         work += [] if settings.manual else [self._jobs.watch_lines()]
         work += [find_meters(hub)] if settings.serial is None else []
         work += [SerialPort(hub, port).run() for port in settings.serial or ()]
@@ -91,6 +91,7 @@ class Service:
             announce(
                 address + (f"#token={quote(settings.token, safe='')}" if settings.token else ""), self._broker
             )
+            tasks.append(group.create_task(self._soundings.run()))  # last, since it is slow to start
             await stop.wait()
             self._routes.events.close()
             server.should_exit = True

@@ -1,5 +1,6 @@
 """What the service knows of each meter: its state, its lines, and which of its records are missing."""
 
+import json
 import sqlite3
 import time
 from bisect import bisect_right
@@ -14,6 +15,9 @@ from slingram.survey import recording_file
 SILENT_SECONDS = 5  # a meter sends its status every second
 
 _LISTED = 200  # lines, heights or gaps in a meter's description
+_LATEST = (
+    "SELECT message FROM records WHERE meter = ? AND type = 'reading' ORDER BY boot DESC, seq DESC LIMIT 1"
+)
 _STATUS = (
     *("boot", "uptime_ms", "line", "station", "height_mm", "x_mm", "y_mm", "step_mm", "reading_ms"),
     *("recording", "battery_mv", "temperature_mc", "calibration", "firmware", "board", "warning"),
@@ -187,4 +191,7 @@ def recorded_meters(database: sqlite3.Connection) -> dict[str, Meter]:
         if kind == "reading":
             line.readings += count
             line.heights_mm.add(height)
+    for known in meters.values():
+        for (text,) in database.execute(_LATEST, (known.name,)):
+            known.latest = json.loads(text)
     return meters

@@ -1,4 +1,5 @@
 import sqlite3
+import sys
 from pathlib import Path
 
 import httpx
@@ -170,3 +171,13 @@ def test_the_command_refuses_what_it_cannot_use(served, cli, tmp_path):
     assert "another slingram serve" in refusal(served.recording)
     assert "the broker cannot listen" in refusal(tmp_path / "a", "--mqtt-port", served.broker_port)
     assert "needs its token" in cli("push", "--service", f"127.0.0.1:{served.port}", status=2).stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a shell script for a browser")
+def test_open_hands_the_page_to_the_browser(serve, tmp_path, monkeypatch):
+    browser, opened = tmp_path / "browser", tmp_path / "opened"
+    browser.write_text(f'#!/bin/sh\necho "$1" > "{opened}"\n')
+    browser.chmod(0o755)
+    monkeypatch.setenv("BROWSER", str(browser))
+    served = serve("--open")
+    assert until(lambda: opened.exists() and opened.read_text()).strip() == served.address

@@ -1,16 +1,19 @@
 """From a meter with offsets, by way of a line at two heights, to a display that reads true."""
 
+import io
 import queue
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
+import typer
 from playwright.sync_api import expect
 from service_harness import Peer, until
 from service_meters import BLANK, reading, record
 
 import slingram
+from slingram.cli import push
 from slingram.rig import FrontEnd, Rig
 from slingram.service import offsets
 from slingram_shared import lin
@@ -118,7 +121,7 @@ def _offset_readings():
         yield reading(seq, station=x, x_mm=1000 * x, height_mm=round(1000 * height), channels=channels)
 
 
-def test_a_result_folder_is_pushed_only_when_confirmed_and_when_it_holds(serve, cli, tmp_path):
+def test_a_result_folder_is_pushed_only_when_confirmed_and_when_it_holds(serve, cli, tmp_path, monkeypatch):
     served = serve("--manual")
     with Peer(served, "m1") as meter, ThreadPoolExecutor() as pool:
         meter.record(record("calibration", 1, set=BLANK.to_wire()), *_offset_readings())
@@ -128,6 +131,9 @@ def test_a_result_folder_is_pushed_only_when_confirmed_and_when_it_holds(serve, 
         del proposal["meter"]
         with pytest.raises(slingram.InputError, match="confirm"):
             served.call("meters/m1/offsets", proposal)
+        monkeypatch.setattr("sys.stdin", io.StringIO("n\n"))
+        with pytest.raises(typer.Abort):
+            push.command(tmp_path / "result", served.address)
         pushing = pool.submit(cli, "push", tmp_path / "result", "--service", served.address, "--yes")
         while not pushing.done():
             meter.send(reading(1, type="live"))  # or it would count as silent

@@ -12,6 +12,7 @@ from service_meters import reading, record, status
 
 import slingram
 from slingram.service import points
+from slingram.service.inverting.jobs import Jobs
 from slingram.service.inverting.sounding_worker import soundings_in
 from slingram.service.meters import Meter, recorded_meters
 from slingram.service.recorder import Arrival, Batch, Recorder
@@ -68,7 +69,21 @@ def test_the_sample_opens_and_takes_another_calibration(tmp_path):
     again = slingram.read(copy, calibration=Calibration(channels, raw=True))
     assert again.values == pytest.approx(np.tile([150, 2000], (len(again), 1)), abs=10)
     with closing(Recorder(copy, tmp_path / "lock")), snapshot(copy) as database:
-        assert recorded_meters(database)["sample"].summary()["readings"] == 6
+        assert recorded_meters(database)["sample"].describe()["latest"]["station"] == 6
+
+
+def test_a_stored_job_is_listed_again_and_a_damaged_one_keeps_its_number(tmp_path):
+    for name, content in (
+        ("001-Line-1-meter-m1", SAMPLE.with_name("job-v1.json").read_bytes()),
+        ("002-a", b"{"),
+    ):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "job.json").write_bytes(content)
+    jobs = Jobs(None, tmp_path)
+    (job,) = jobs.jobs.values()
+    assert (job.state, job.line, len(job.describe()["offsets"])) == ("done", "1", 3)
+    assert jobs.folder(job).is_dir()
+    assert jobs.invert_files([tmp_path / "a.csv"], {}, {}).id == 3
 
 
 def test_a_later_or_damaged_recording_is_refused_by_name(tmp_path):

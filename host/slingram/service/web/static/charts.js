@@ -61,8 +61,9 @@ export function drawProfiles(canvas, readings, { along, range, title }, quantity
   const values = extent([...series.values()].flatMap(({ points }) => extent(points.map((point) => point[1]))));
   plot.axes(range, widened(values, 0.08, 1), title, quantity === CONDUCTIVITY ? "mS/m" : "ppm");
   const { pen } = plot;
+  const order = [...new Set([...names, ...[...series.values()].map(({ name }) => name)])];
   for (const { name, pass, points } of series.values()) {
-    const colour = seriesColour(names.includes(name) ? names.indexOf(name) : names.length);
+    const colour = seriesColour(order.indexOf(name));
     Object.assign(pen, { strokeStyle: colour, lineWidth: 1.6, lineJoin: "round" });
     pen.setLineDash(DASHES[pass % DASHES.length]);
     pen.beginPath();

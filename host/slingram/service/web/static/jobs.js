@@ -48,7 +48,7 @@ function parts(job, calibration) {
 
 async function sendOffsets({ meter, calibration, offsets, warnings }) {
   const row = (tag, ...cells) => make("tr", {}, ...cells.map((cell) => make(tag, {}, cell)));
-  const part = (value, error) => (value === null ? "not solved" : digits(value) + (error === null ? "" : ` ± ${digits(error)}`));
+  const part = (value, error) => (value === null ? "not solved" : value.toFixed(0) + (error === null ? "" : ` ± ${Math.ceil(error)}`));
   const rows = offsets.map((offset) =>
     row(
       "td",
@@ -58,8 +58,8 @@ async function sendOffsets({ meter, calibration, offsets, warnings }) {
     ),
   );
   const body = [
-    make("p", {}, "It will subtract these from every reading from now on. The recording keeps the raw counts and the old calibration."),
-    make("table", {}, row("th", "Channel", "In-phase, ppm", "Quadrature, ppm"), ...rows),
+    make("p", {}, "It will subtract these ppm from every reading from now on. The recording keeps the raw counts and the old calibration."),
+    make("table", {}, row("th", "Channel", "In-phase", "Quadrature"), ...rows),
     ...warnings.map((warning) => make("p", { className: "warn" }, warning)),
   ];
   if (!(await ask(`Send offsets to meter ${meter}?`, "Send", ...body))) return;
