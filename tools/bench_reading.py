@@ -1,6 +1,6 @@
 """Time reading, processing and writing a large survey, beside pandas reading and writing the same table.
 
-    python tools/benchmark_reading.py [SOUNDINGS ...]
+    python tools/bench_reading.py [SOUNDINGS ...]
 
 Each sounding has six coil pairs. Every job runs in a process of its own, so that its memory is its own.
 """

@@ -1,4 +1,4 @@
-"""Time and memory of writing the result folder: `python tools/benchmark_results.py [SOUNDINGS...]`.
+"""Time and memory of writing the result folder: `python tools/bench_results.py [SOUNDINGS...]`.
 
 The results are the tests' made-up fields, with 6 coils and 12 layers. Each is loaded and saved in a fresh
 process, so the time includes importing matplotlib and the memory includes the result itself.
