@@ -149,18 +149,18 @@ def maxmin() -> None:
 
 
 def ridge() -> None:
-    """A ridge 2 m high and 12 m wide on 20 ohm-m, under 4 m coils at 1 m and 10 kHz."""
+    """A ridge 2 m high and 12 m wide on 20 ohm-m, under 4 m coils at 1 m and 30 kHz."""
     from section_peers import Ridge
 
     x = np.arange(-14, 14.1, 0.25)
     rows = pd.DataFrame(product(x, ("HCP", "VCP")), columns=["x", "orientation"])
     rows = rows.assign(
-        station=rows["x"], y=0.0, elevation=Ridge.height(rows["x"]), height=1.0, spacing=4.0, frequency=1e4
+        station=rows["x"], y=0.0, elevation=Ridge.height(rows["x"]), height=1.0, spacing=4.0, frequency=3e4
     )
     ours, level = (ppm(slingram.forward(Earth((Layer(20),)), Survey(rows), dim=dim)) for dim in (2, None))
-    peer = Ridge(20, cell=0.5)
+    coarse, fine = Ridge(20, cell=1 / 2), Ridge(20, cell=1 / 3)
     for row in rows[rows["x"].isin([0, 3, 7])].itertuples():
-        theirs = peer.read(row)
+        theirs = 1.8 * fine.read(row) - 0.8 * coarse.read(row)  # extrapolated as the square of the cell
         off, ignored = (abs(values[row.Index] / theirs - 1) for values in (ours, level))
         print(f"{row.orientation} at {row.x:g} m: {off:.1%} from emg3d; as level, {ignored:.1%}", flush=True)
 

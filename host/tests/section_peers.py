@@ -23,6 +23,7 @@ class Ridge(Peer):
         surface = -self.height(x[:-1, None] + np.diff(x)[:, None] * np.linspace(0.05, 0.95, 10))
         share = ((z[1:] - surface[..., None]) / np.diff(z)).clip(0, 1).mean(axis=1) * (z[1:] < 1e-9)
         self._excess = np.repeat(share[:, None], len(self._centres[1]), axis=1) / resistivity
+        self._excess[:, [0, -1]] = 0  # no source may touch the grid's walls
         self._conductivity = np.where(self._centres[2] > 0, 1 / resistivity, _AIR) + self._excess
 
     def _dipoles(self, row):

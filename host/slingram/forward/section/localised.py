@@ -5,6 +5,9 @@ In the integral equation E = E_b + ∫ G Δσ E, the field under the integral is
 question. Then E = Γ E_b, with the tensor Γ = (1 − ∫ G Δσ)⁻¹ the same for every dipole. G is the background's
 Green operator, applied here through its factors, so a model costs three solves and no factorisation.
 
+We add one term. A uniform Ey has the divergence ky Ey, and would leave charges throughout a body where there
+are none. So it goes with the slope of Ex that cancels that, which halves the error for HCP.
+
 The sensitivity is E_b · Γ² E_b: their equation 18 with each cell's effect on its own tensor alone. The rest
 would cost three solves a reading, more than the rigorous method does.
 """
@@ -12,7 +15,7 @@ would cost three solves a reading, more than the rigorous method does.
 import numpy as np
 from numpy.typing import NDArray
 
-from slingram.forward.axes import Array
+from slingram.forward.axes import Array, centres
 from slingram.forward.section.elements import Complex, total_field
 from slingram.forward.section.primary import COEFFICIENTS
 from slingram.forward.section.rigorous import Rigorous
@@ -44,17 +47,23 @@ class Localised:
                 self._readings,
                 self._products[n],
             )
-        self._uniform = np.zeros((*background.shape, COEFFICIENTS, 3), np.float32)
-        self._uniform[:, :, _MEANS, range(3)] = 1
+        self._wavenumbers = solver.wavenumbers
+        self._x = centres(solver.mesh.x)[:, None] - np.median(solver.mesh.x)
 
     def __call__(self, conductivity: Array) -> tuple[Complex, Complex]:
         elements, excess = self._elements, conductivity - self._background
-        load = elements.load(self._omega_mu * excess, self._uniform)
+        trial = np.zeros((*excess.shape, COEFFICIENTS, 3), np.float32)
+        trial[:, :, _MEANS, range(3)] = 1
         place = np.arange(len(excess))[:, None, None] * elements.kept + elements.places
         sums = np.zeros((*excess.shape, 2, len(self._readings)), np.complex64)
-        for factor, products in zip(self._factors, self._products, strict=True):
-            scattered = factor.solve(load.copy()) if excess.any() else load
-            tensor = _inverse(np.eye(3) - elements.basis[:, None, _MEANS] @ scattered.reshape(-1, 3)[place])
+        for wavenumber, factor, products in zip(
+            self._wavenumbers, self._factors, self._products, strict=True
+        ):
+            trial[:, :, 0, 1] = -wavenumber * self._x
+            scattered = factor.solve(elements.load(self._omega_mu * excess, trial))
+            response = elements.basis[:, None, _MEANS] @ scattered.reshape(-1, 3)[place]
+            response[..., 1] += wavenumber * self._x[..., None] * response[..., 0]  # about each cell's own x
+            tensor = _inverse(np.eye(3) - response)
             sums += (
                 np.stack([tensor, tensor @ tensor], axis=2).reshape(*excess.shape, 2, 9).astype(np.complex64)
                 @ products
