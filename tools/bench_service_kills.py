@@ -38,7 +38,9 @@ def survive(folder: Path, kills: int, mosquitto: bool) -> bool:
         broker = stack.enter_context(Broker(folder / "broker")) if mosquitto else None
         cable = stack.enter_context(Rig({"name": "cable", **_LIGHT}, ground=200 + 2000j))
         options = "--serial", cable.port, "--manual"
-        served = stack.enter_context(Served(folder / "kills.sqlite", *options, broker=broker and broker.url))
+        served = stack.enter_context(
+            Served(folder / "kills.sqlite", *options, broker=broker.url if broker else None)
+        )
         stack.enter_context(Rig({"name": "radio", **_LIGHT}, ground=200 + 2000j, broker=served.broker))
         crowd = stack.enter_context(Crowd(3, served.broker_port, rate=20))
         for name in ("cable", "radio"):
@@ -55,7 +57,8 @@ def survive(folder: Path, kills: int, mosquitto: bool) -> bool:
             elif broker:
                 broker.kill()
             else:
-                until(lambda: served.children().get("broker")).kill()
+                until(lambda: "broker" in served.children())
+                served.children()["broker"].kill()
             promised = crowd.acknowledged()
             betrayed += len(promised - set(served.rows("SELECT meter, seq FROM records")))
             damaged += served.rows("PRAGMA quick_check") != [("ok",)]

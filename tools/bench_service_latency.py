@@ -37,7 +37,7 @@ def delays(page: Page, served: Served, meters: int, seconds: float) -> np.ndarra
     newest, when = np.array(page.evaluate("drawn")).T
     numbers = np.arange(first, meter.made + 1)
     shown = when[np.searchsorted(np.maximum.accumulate(newest), numbers)]
-    return shown - 1000 * np.array([meter.made_at[number] for number in numbers])
+    return shown - 1000 * np.array([meter.made_at[number] for number in numbers.tolist()])
 
 
 def main() -> None:

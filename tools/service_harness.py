@@ -112,7 +112,9 @@ class Peer:
         self._heard: dict[str, queue.Queue[bytes]] = {leaf: queue.Queue() for leaf in ("down", *leaves)}
         granted: queue.Queue[None] = queue.Queue()
         self._client = client = paho.Client(CallbackAPIVersion.VERSION2)
-        client.on_message = lambda _, __, item: self._heard[item.topic.rpartition("/")[2]].put(item.payload)
+        client.on_message = lambda _, __, item: self._heard[item.topic.rpartition("/")[2]].put(
+            bytes(item.payload)
+        )
         client.on_subscribe = lambda *_: granted.put(None)
         client.connect("127.0.0.1", served.broker_port)
         client.subscribe([(protocol.topic(meter, leaf), 1) for leaf in self._heard])

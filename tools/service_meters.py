@@ -62,7 +62,12 @@ def reading(seq: int, meter: str = "m1", boot: int = 1, **changes: Any) -> Messa
 
 def status(last_seq: int, meter: str = "m1", boot: int = 1, **changes: Any) -> Message:
     """Of a healthy meter with nothing to resend."""
-    state = {"firmware": "0", "board": "stand-in", "channels": list(map(list, CHANNELS)), "warning": ""}
+    state: Message = {
+        "firmware": "0",
+        "board": "stand-in",
+        "channels": list(map(list, CHANNELS)),
+        "warning": "",
+    }
     state |= {"reading_ms": 100, "step_mm": 250, "recording": True, "last_seq": last_seq, "oldest": None}
     state |= {"log_percent": 0, "log_full": False, "unlogged": 0, "bad_frames": 0, "heap_free": 0}
     return record("status", last_seq, meter, boot, **_place(last_seq), **state) | changes

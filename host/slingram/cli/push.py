@@ -47,10 +47,13 @@ def _newest(jobs: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _from_folder(folder: Path) -> dict[str, Any]:
+    from slingram.inversion.result import Result
     from slingram.report.folder import load
     from slingram.service.offsets import proposal
 
     result = load(folder)
+    if not isinstance(result, Result):
+        raise InputError("is not the result of a small-loop survey", folder)
     try:
         return proposal(result) | {"title": folder, "warnings": result.warnings}
     except InputError as error:

@@ -35,7 +35,7 @@ class Allowances:
         self._clients: dict[str, Allowance] = {}
 
     def __getitem__(self, client: str) -> Allowance:
-        self._clients[client] = self._clients.pop(client, None) or Allowance(self._rate, self._most)
+        self._clients[client] = self._clients.pop(client, Allowance(self._rate, self._most))
         if len(self._clients) > 1000:
             del self._clients[next(iter(self._clients))]
         return self._clients[client]
