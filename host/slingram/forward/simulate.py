@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from os import PathLike
+from typing import TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from slingram.forward.layered import LayeredForward, distinct_coils
 from slingram.survey.earth import Earth
 from slingram.survey.earth_file import read_model
 from slingram.survey.impedance.model import ImpedanceSurvey
+from slingram.survey.kinds import AnySurvey
 from slingram.survey.model import Survey
 from slingram.survey.read import read
 from slingram.survey.wire.model import WireSurvey
@@ -21,15 +23,35 @@ from slingram.workers import spread_over
 
 _COILS_AT_ONCE = 5000
 
+Kind = TypeVar("Kind", Survey, ImpedanceSurvey, WireSurvey)
 
+
+@overload
 def simulate(
     earth: Earth | str | PathLike[str],
-    survey: Survey | str | PathLike[str],
+    survey: Kind,
+    method: str = ...,
+    *,
+    dim: int | None = ...,
+    progress: Callable[[str], None] | None = ...,
+) -> Kind: ...
+@overload
+def simulate(
+    earth: Earth | str | PathLike[str],
+    survey: str | PathLike[str],
+    method: str = ...,
+    *,
+    dim: int | None = ...,
+    progress: Callable[[str], None] | None = ...,
+) -> AnySurvey: ...
+def simulate(
+    earth: Earth | str | PathLike[str],
+    survey: AnySurvey | str | PathLike[str],
     method: str = "exact",
     *,
     dim: int | None = None,
     progress: Callable[[str], None] | None = None,
-) -> Survey:
+) -> AnySurvey:
     """The survey with its in-phase and quadrature replaced by those of `earth`, row for row.
 
     Layers are exact. Blocks add their anomaly, from the 2.5D solver, or the 3D one if any has a `y`.

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 
@@ -14,14 +14,20 @@ from slingram.inversion.data import prepare
 from slingram.inversion.diagnose import diagnose
 from slingram.inversion.fitting import Fit, Job
 from slingram.inversion.impedance.invert import invert_impedance
+from slingram.inversion.impedance.result import ImpedanceResult
 from slingram.inversion.result import Result
 from slingram.inversion.settings import Settings
 from slingram.inversion.wire.invert import invert_wire
+from slingram.inversion.wire.result import WireResult
 from slingram.survey.impedance.model import ImpedanceSurvey
+from slingram.survey.kinds import AnySurvey
 from slingram.survey.model import Survey
 from slingram.survey.read import read
 from slingram.survey.wire.model import WireSurvey
 from slingram.workers import spread_over
+
+AnyResult: TypeAlias = Result | ImpedanceResult | WireResult
+Progress: TypeAlias = Callable[[str], None] | None
 
 # Each dimension's module and its function from `Job` to `Fit`, loaded when needed.
 _DIMENSIONS = {
@@ -31,9 +37,17 @@ _DIMENSIONS = {
 }
 
 
+@overload
+def invert(survey: Survey, *, progress: Progress = ..., **options: Any) -> Result: ...
+@overload
+def invert(survey: ImpedanceSurvey, *, progress: Progress = ..., **options: Any) -> ImpedanceResult: ...
+@overload
+def invert(survey: WireSurvey, *, progress: Progress = ..., **options: Any) -> WireResult: ...
+@overload
+def invert(survey: str | os.PathLike[str], *, progress: Progress = ..., **options: Any) -> AnyResult: ...
 def invert(
-    survey: Survey | str | os.PathLike[str], *, progress: Callable[[str], None] | None = None, **options: Any
-) -> Result:
+    survey: AnySurvey | str | os.PathLike[str], *, progress: Progress = None, **options: Any
+) -> AnyResult:
     """Find the ground that explains a survey, or a file that `slingram.read` needs no options for.
 
     `options` are those of the command `slingram invert`, with underscores: `dim=2, offsets=True`.

@@ -1,5 +1,6 @@
 """`Result`: the ground that an inversion found, and how well it explains the survey."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -47,8 +48,34 @@ class Cells:
         return np.column_stack([self.top[:, 1:], np.full(len(self.top), np.nan)])
 
 
+class Fitted(ABC):
+    """The measures of fit that every method's result has."""
+
+    errors: NDArray[np.float64]
+    history: pd.DataFrame
+
+    @property
+    @abstractmethod
+    def residuals(self) -> NDArray[np.float64]:
+        """Observed less predicted, in the units of `errors`; NaN for a value not fitted."""
+
+    @property
+    def chi2(self) -> float:
+        """Mean squared residual, in standard errors, per fitted value."""
+        return float(np.nanmean((self.residuals / self.errors) ** 2))
+
+    @property
+    def _rms(self) -> float:
+        return float(np.sqrt(np.nanmean(self.residuals**2)))
+
+    @property
+    def iterations(self) -> int:
+        """Gauss-Newton steps taken."""
+        return len(self.history) - 1
+
+
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(Fitted):
     """What `slingram.invert` returns.
 
     `predicted` and `errors` are in ppm, shaped (survey rows, 2) for in-phase and quadrature. `predicted`
@@ -76,16 +103,6 @@ class Result:
         return np.where(np.isfinite(self.errors), self.survey.values - self.predicted, np.nan)
 
     @property
-    def chi2(self) -> float:
-        """Mean squared residual, in standard errors, per fitted value."""
-        return float(np.nanmean((self.residuals / self.errors) ** 2))
-
-    @property
     def rms_ppm(self) -> float:
         """Root mean square residual of the fitted values."""
-        return float(np.sqrt(np.nanmean(self.residuals**2)))
-
-    @property
-    def iterations(self) -> int:
-        """Gauss-Newton steps taken."""
-        return len(self.history) - 1
+        return self._rms

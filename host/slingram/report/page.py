@@ -16,7 +16,7 @@ from PIL import Image
 
 from slingram import __version__
 from slingram.report.extras import Extra
-from slingram.report.figures.canvas import picture, styled
+from slingram.report.figures.canvas import picture
 from slingram.report.figures.scale import Scale
 from slingram.report.parts import Chapter, Panel, Part, Plate, Points, Table
 from slingram.report.wording import number
@@ -25,24 +25,6 @@ _PAGE_BYTES = 9_500_000
 _KICKER = "Electromagnetic induction survey"
 _LARGEST_PICTURE = 160_000
 _MOST_ROWS, _MOST_CHARACTERS = 300, 3000  # of any one list or table, and of any one text
-
-
-def page_of(
-    title: str,
-    extras: Sequence[Extra],
-    *,
-    headlines: Sequence[tuple[str, str]] = (),
-    summary: Sequence[str] = (),
-    warnings: Sequence[str] = (),
-    files: Sequence[str] = (),
-    kicker: str = _KICKER,
-) -> bytes:
-    """A page in the report's look with a chapter for each extra. The other arguments are `render`'s."""
-    with styled():
-        chapters = [chapter_of(extra) for extra in extras]
-    return render(
-        title, chapters, headlines=headlines, summary=summary, warnings=warnings, files=files, kicker=kicker
-    )
 
 
 def render(

@@ -14,6 +14,7 @@ from slingram.survey.combine import Part, combine, short_names
 from slingram.survey.decoding import MAX_ROWS, FilePath
 from slingram.survey.formats.choose import read_frame
 from slingram.survey.impedance.read import is_impedance, read_impedance
+from slingram.survey.kinds import AnySurvey
 from slingram.survey.model import Survey
 from slingram.survey.source import Source, checked
 from slingram.survey.wire.read import is_wire, read_wire
@@ -48,7 +49,7 @@ def read(
     antenna_factors: FilePath | None = None,
     terrain: FilePath | None = None,
     process: Callable[[Survey], Survey] | None = None,
-) -> Survey:
+) -> AnySurvey:
     """Read one survey from one or more files, each in any known format.
 
     An option that takes a sequence is given once for all files or once for each. What a file leaves out and
@@ -99,11 +100,11 @@ def read(
     tables = [{"sheet": s, "decimal": _decimal(mark)} for s, mark in zip(sheets, marks, strict=True)]
     if is_wire(files[0]):
         unused["antenna_factors"] = antenna_factors
-        return read_wire(sources, tables, terrain, unused, process)  # type: ignore[return-value]
+        return read_wire(sources, tables, terrain, unused, process)
     if terrain is not None:
         sources[0].refuse("is no grounded-wire survey, so --terrain does not apply")
     if is_impedance(sources[0]):
-        return read_impedance(sources, tables, antenna_factors, unused, process)  # type: ignore[return-value]
+        return read_impedance(sources, tables, antenna_factors, unused, process)
     if antenna_factors is not None:
         sources[0].refuse("is no Touchstone sweep, so --antenna-factors does not apply")
     constants = load_calibration(calibration) if isinstance(calibration, str | os.PathLike) else calibration

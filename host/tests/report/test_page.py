@@ -17,7 +17,7 @@ from slingram.report.chapters import fit, overview, solution
 from slingram.report.chapters.ground import Ground
 from slingram.report.extras import Extra
 from slingram.report.figures.compare import compare_sections
-from slingram.report.page import page_of, render
+from slingram.report.page import chapter_of, render
 from slingram.report.parts import Chapter, Panel, Plate
 from slingram.report.view import View
 from slingram.survey.model import Step
@@ -123,7 +123,9 @@ def test_a_page_of_extras_stands_alone(show, tmp_path):
     figure, table = compare_sections({"A": SMALL.cells}), pd.DataFrame({"coil": ["a"], "gain": [-1.23456]})
     extra = Extra("Gain", "One.\n\nTwo.", figure, table, "A caption.")
     (tmp_path / "page.html").write_bytes(
-        page_of("Sphere", [extra], headlines=[("3", "coils")], warnings=["Hot."])
+        render(
+            "Sphere", [chapter_of(extra)], headlines=[("3", "coils")], summary=(), warnings=["Hot."], files=()
+        )
     )
     page = show(tmp_path / "page.html")
     assert page.locator("#chapter1 > p:not(.caption), figcaption, td, #warnings li").all_inner_texts() == [

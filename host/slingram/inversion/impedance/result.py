@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from slingram.inversion.problem import Array
-from slingram.inversion.result import Cells
+from slingram.inversion.result import Cells, Fitted
 from slingram.survey.impedance.model import ImpedanceSurvey
 
 
@@ -21,7 +21,7 @@ def water_content(permittivity: ArrayLike) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class ImpedanceResult:
+class ImpedanceResult(Fitted):
     """What `slingram.invert` returns for impedances; the fields are those of `Result`, in ohm.
 
     `cells` has the further fields `permittivity` (relative), `permittivity_uncertainty` (standard deviation
@@ -46,14 +46,9 @@ class ImpedanceResult:
         return np.where(np.isfinite(self.errors), self.survey.values - self.predicted, np.nan)
 
     @property
-    def chi2(self) -> float:
-        """Mean squared residual, in standard errors, per fitted value."""
-        return float(np.nanmean((self.residuals / self.errors) ** 2))
-
-    @property
     def rms_ohm(self) -> float:
         """Root mean square residual of the fitted values."""
-        return float(np.sqrt(np.nanmean(self.residuals**2)))
+        return self._rms
 
     @property
     def rms_ppm(self) -> float:

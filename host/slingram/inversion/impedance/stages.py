@@ -71,9 +71,8 @@ class Stages:
         low, high = readings.nearest(LOW_BAND), readings.nearest(HIGH_BAND)
         half_space = replace(self, layers=Layers(1, 0, False, replace(layers.settings, top_resistivity=None)))
         trials = half_space.layers.uniform(0.0, _USUAL_PERMITTIVITY, count)
-        level = half_space._scan(trials, readings.nearest(LOW_BAND[::2]), "conductivity", _CONDUCTIVITIES)[
-            :, 0
-        ]
+        sparse_band = readings.nearest(LOW_BAND[::2])
+        level = half_space.scan(trials, sparse_band, "conductivity", _CONDUCTIVITIES)[:, 0]
         reference, start = layers.uniform(level, _USUAL_PERMITTIVITY, count), layers.settings.start
         first = reference if start is None else layers.uniform(-np.log(start), _USUAL_PERMITTIVITY, count)
         first = self.fit("conductivity", Models.starting(first, reference), low, ("conductivity",)).model
@@ -84,7 +83,7 @@ class Stages:
             own[:, part] = model[:, part]
             return Models.starting(model, own)
 
-        found = from_uniform(self._scan(first, high, "permittivity", _PERMITTIVITIES), np.arange(count))
+        found = from_uniform(self.scan(first, high, "permittivity", _PERMITTIVITIES), np.arange(count))
         found = self.fit("permittivity", found, high, ("permittivity",))
         both = np.r_[LOW_BAND, HIGH_BAND]
         band = readings.nearest(np.r_[both, 3e6, 4.5e6, 7e6, 75e6, 100e6])
@@ -108,7 +107,7 @@ class Stages:
         model[:, self.layers.index((part,))] = value
         return model
 
-    def _scan(self, model: Array, readings: Readings, part: str, values: Array) -> Array:
+    def scan(self, model: Array, readings: Readings, part: str, values: Array) -> Array:
         """The models with `part` at the one of `values` that fits each best."""
         trials = np.array([self._set(model, part, value) for value in values])
         observed, errors = readings.spread(readings.values), readings.spread(readings.errors)
