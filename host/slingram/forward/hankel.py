@@ -30,7 +30,7 @@ class Sampling:
     def good_for(induction_number: float) -> "Sampling":
         """The coarsest sampling that holds 0.05% on non-magnetic ground, up to this spacing / skin depth."""
         if induction_number < 0.8:
-            return Sampling(0.4, 2e-3, 60)
+            return Sampling(0.4, 3.2e-3, 100)
         return Sampling(0.3, 1e-3, 120) if induction_number < 3 else EXACT
 
 

@@ -75,8 +75,8 @@ def prepare(survey: Survey, settings: Settings) -> Data:
             sample = _Sample(survey, observed, stated, settings.offsets)
             warnings.append(
                 f"The in-phase readings of {unexplained.sum()} of {len(unexplained)} channels were not"
-                " fitted: conductivity cannot explain them. Magnetic soil (--susceptibility) or the meter's zero"
-                " (--offsets, with two heights) can. --components both fits them regardless."
+                " fitted: conductivity cannot explain them. Magnetic soil (--susceptibility) or the meter's"
+                " zero (--offsets, with two heights) can. --components both fits them regardless."
             )
 
     errors, trusted = _errors(observed, stated, channel, sample, notes)

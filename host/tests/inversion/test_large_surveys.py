@@ -10,7 +10,7 @@ from layered_surveys import apart, coils, line, measured
 from numpy.testing import assert_allclose
 
 from slingram import InputError, invert, workers
-from slingram.inversion.soundings import fit
+from slingram.inversion.soundings import fit, tile
 
 
 @pytest.fixture
@@ -30,7 +30,8 @@ def area(heights=(0.2,)):
     return measured(table, [80, 20] * np.exp(0.5 * wave[:, :2]), np.exp(0.3 * wave[:, 2:]))
 
 
-def test_tiles_leave_no_seams(small_tiles):
+def test_tiles_leave_no_seams(small_tiles, monkeypatch):
+    monkeypatch.setattr(tile, "_TIED_TOLERANCE", 1e-3)  # so that it does not matter where each search stops
     whole = invert(area(), weight=1)
     chosen = invert(area())
     small_tiles()
