@@ -30,6 +30,7 @@ REFERENCE, FIELD = ROOT.parent / "shared/reference", ROOT.parent / "shared/field
 # Where each model is judged: along the line, and down to what depth, in metres.
 JUDGED = {"offsets-line": ((1, 39), 5), "one-block": ((-80, 80), 45), "two-blocks": ((-80, 80), 45)}
 VALUES = ["inphase_ppm", "quadrature_ppm"]
+LENGTHS = (100, 1000)  # m
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
@@ -129,7 +130,7 @@ def choices() -> None:
 
 def long() -> None:
     """Three layers that undulate slowly, so that the exact 1D response stands for the data."""
-    for length in (100, 1000):
+    for length in LENGTHS:
         x = np.arange(0, length, 0.5)
         waves = np.sin(np.outer(x, [0.05, 0.031, 0.023, 0.043, 0.037]))
         readings = LayeredForward(made_surveys.COILS).predict(

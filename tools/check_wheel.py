@@ -1,4 +1,4 @@
-"""Build the wheel, and run it from outside the checkout: python tools/check_wheel.py [--clean PYTHON] [--git].
+"""Build the wheel, and run it outside the checkout: python tools/check_wheel.py [--clean PYTHON] [--git].
 
 By default the wheel borrows this environment's dependencies, which is quick. With --clean it gets a new
 environment made by PYTHON, and runs the demo too. With --git it is installed from this repository's URL.

@@ -83,9 +83,9 @@ def test_a_uniform_slope_reads_as_level_ground(slope):
     np.testing.assert_allclose(readings, level[window.rows], rtol=0.02)
 
 
-@pytest.mark.parametrize(("method", "contrast", "within"), [("exact", 1.0, 1e-4), ("ln", 0.05, 0.03)])
+@pytest.mark.parametrize(("method", "contrast", "within"), [("exact", 1.0, 1e-4), ("ln", 0.02, 0.03)])
 def test_the_jacobian_matches_finite_differences(method, contrast, within):
-    """LN's leaves out how one cell changes another's tensor, so it is held only near the background."""
+    """LN's leaves out how a cell changes the tensors, so it is held only near the background."""
     random, ridge = np.random.default_rng(3), (np.array([-4.0, 0, 4]), np.array([0.8, 0, 0.5]))
     window = window_for(table(x=(-0.5, 0.7), heights=(0.2,)), np.full(5, 0.05), surface=ridge)
     model, direction = (

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from slingram.forward.axes import Array, centres
+from slingram.forward.axes import SLIVER, Array, centres
 from slingram.forward.layered import MU_0, LayeredForward, distinct_coils
 from slingram.forward.section.elements import Complex
 from slingram.forward.section.line import LinesForward, pairs_on_line, plan_windows
@@ -26,11 +26,9 @@ def block_anomaly(
     pairs = pairs_on_line(survey.table, survey.column("x"), boom_directions(survey))
     layer_tops = np.cumsum([0, *earth.thicknesses])
     spans = np.clip([[block.x, block.z] for block in earth.blocks], -_FAR, _FAR).reshape(-1, 2, 2)
-    edges, tops = (
-        np.unique([-2 * _FAR, 2 * _FAR, *spans[:, 0].ravel()]),
-        np.unique([*layer_tops, *spans[:, 1].ravel()]),
-    )
-    tops = tops[(tops < _FAR) & (np.diff(tops, prepend=-1) > 1e-6)]
+    edges = _distinct([-2 * _FAR, 2 * _FAR, *spans[:, 0].ravel()])
+    tops = _distinct([*layer_tops, *spans[:, 1].ravel()])
+    tops = tops[tops < _FAR]
     x, z = centres(edges)[:, None], centres(np.append(tops, tops[-1] + 1))
     background = (
         1 / np.array([layer.resistivity for layer in earth.layers])[np.searchsorted(layer_tops, z) - 1]
@@ -52,6 +50,12 @@ def block_anomaly(
         readings[rows] += values * (-_RICHARDSON if 2 * n < len(windows) else 1 + _RICHARDSON)
     coils, index = distinct_coils(pairs)
     return readings - LayeredForward(coils).predict(background, np.diff(tops))[0, index]
+
+
+def _distinct(places: list[float]) -> Array:
+    """In order. Those that differ only by rounding are one, since no mesh can hold the sliver between."""
+    ordered = np.sort(places)
+    return ordered[np.diff(ordered, prepend=-np.inf) > SLIVER]
 
 
 def _surface(survey: Survey) -> tuple[Array, Array] | None:

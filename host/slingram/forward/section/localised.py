@@ -8,8 +8,8 @@ Green operator, applied here through its factors, so a model costs three solves 
 We add one term. A uniform Ey has the divergence ky Ey, and would leave charges throughout a body where there
 are none. So it goes with the slope of Ex that cancels that, which halves the error for HCP.
 
-The sensitivity is E_b · Γ² E_b: their equation 18 with each cell's effect on its own tensor alone. The rest
-would cost three solves a reading, more than the rigorous method does.
+The sensitivity is E_b · Γ E_b, the first term of their equation 18. The second, how a cell changes the other
+cells' tensors, would cost three solves a reading: more than the rigorous method does.
 """
 
 import numpy as np
@@ -55,7 +55,7 @@ class Localised:
         trial = np.zeros((*excess.shape, COEFFICIENTS, 3), np.float32)
         trial[:, :, _MEANS, range(3)] = 1
         place = np.arange(len(excess))[:, None, None] * elements.kept + elements.places
-        sums = np.zeros((*excess.shape, 2, len(self._readings)), np.complex64)
+        sums = np.zeros((*excess.shape, len(self._readings)), np.complex64)
         for wavenumber, factor, products in zip(
             self._wavenumbers, self._factors, self._products, strict=True
         ):
@@ -64,12 +64,9 @@ class Localised:
             response = elements.basis[:, None, _MEANS] @ scattered.reshape(-1, 3)[place]
             response[..., 1] += wavenumber * self._x[..., None] * response[..., 0]  # about each cell's own x
             tensor = _inverse(np.eye(3) - response)
-            sums += (
-                np.stack([tensor, tensor @ tensor], axis=2).reshape(*excess.shape, 2, 9).astype(np.complex64)
-                @ products
-            )
-        anomaly = np.einsum("cr,crn->n", excess * elements.areas, sums[:, :, 0])
-        return 1j * (self._readings + anomaly), 1j * elements.areas[..., None] * sums[:, :, 1]
+            sums += (tensor.reshape(*excess.shape, 1, 9).astype(np.complex64) @ products)[:, :, 0]
+        slopes = 1j * elements.areas[..., None] * sums
+        return 1j * self._readings + np.tensordot(excess, slopes), slopes
 
 
 def _inverse(matrices: Complex) -> Complex:

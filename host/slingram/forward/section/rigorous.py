@@ -28,7 +28,7 @@ class Rigorous:
         Fresh memory costs more than the arithmetic, so each field overwrites the last. So does each factor,
         unless they are to `keep`.
         """
-        thinnest = min(np.diff(self.mesh.x).min(), np.diff(self.mesh.depths).min())
+        thinnest = np.minimum.outer(np.diff(self.mesh.x), np.diff(self.mesh.depths))  # side of each cell
         induction = np.maximum(self.omega_mu * conductivity, 1e-13 / thinnest**2)  # or rounding swamps it
         primaries, factor, field = project(self.mesh, self.couplings.dipoles, self.wavenumbers), None, None
         for wavenumber, primary in zip(self.wavenumbers, primaries, strict=True):
