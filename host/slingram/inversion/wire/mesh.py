@@ -16,7 +16,7 @@ from slingram.inversion.problem import Array
 from slingram.inversion.wire.data import Data
 
 LAYERS = 14
-_MOST_COLUMNS, _MOST_ALONG = 1500, 85  # under the survey
+_MOST_COLUMNS, _MOST_ALONG = 1500, 60  # under the survey
 _GROWTH = 0.5  # of the padding's cells for each metre away from the survey
 _MARGIN = 1.5  # cells around the stations
 

@@ -31,6 +31,7 @@ _UPDATE_AT = 2  # steps, after which the paper makes its one rigorous Jacobian
 _REUSES = 3  # steps that one set of adjoint fields serves
 _FINEST_ERROR = 0.007  # data with larger errors need less of the solver
 _MISSED = 0.5  # auto: the share of a step's effect that a Jacobian may fail to foresee
+_MOVED = 1.5  # auto: how far a fiftieth of the unknowns may move from where it was made
 
 
 @dataclass(eq=False)
@@ -83,7 +84,7 @@ class Sensitivities:
         slack = float(np.clip(np.nanmedian(data.errors) / _FINEST_ERROR, 1, 10))
         self._settings = settings_in(mesh.box, Background([data.conductivity]), frequencies, slack)
         self._kept: list[Adjoints | None] = [None] * len(frequencies)
-        self._steps = 0
+        self._steps, self._assembled_at = 0, np.zeros(0)
         self._previous: Point | None = None
         self.latest: Point | None = None
         self.rigorous = 0  # Jacobians that took adjoint solves
@@ -121,6 +122,7 @@ class Sensitivities:
                 rows = np.nan_to_num(1 / self._data.errors.ravel())
                 missed = (change - matrix.dot(step[None])[0]) * rows
                 due = np.abs(missed).sum() > _MISSED * np.abs(change * rows).sum()
+                due |= np.quantile(np.abs(point.unknowns - self._assembled_at), 0.98) > _MOVED
             if not due:
                 if self._way in ("broyden", "auto"):
                     matrix.update(step, change)
@@ -133,6 +135,7 @@ class Sensitivities:
     def _assemble(self, point: Point) -> Whitened:
         # In the level half-space that a run starts from, the adjoint fields are known without a solve.
         rigorous = bool(point.unknowns.any()) or not self._mesh.box.scene.level
+        self._assembled_at = point.unknowns
         self.rigorous += rigorous and self._kept[0] is None
         task = partial(
             _slopes, self._cells(point.conductivity), self._mesh.around_edges, rigorous, self._way == "reuse"
