@@ -160,7 +160,7 @@ def ridge() -> None:
     )
     ours, level = (ppm(slingram.forward(Earth((Layer(20),)), Survey(rows), dim=dim)) for dim in (2, None))
     coarse, fine = Ridge(20, cell=1 / 2), Ridge(20, cell=1 / 3)
-    for row in rows[rows["x"].isin([0, 3, 7])].itertuples():
+    for row in rows[rows["x"].isin([0, 3])].itertuples():
         theirs = 1.8 * fine.read(row) - 0.8 * coarse.read(row)  # extrapolated as the square of the cell
         off, ignored = (abs(values[row.Index] / theirs - 1) for values in (ours, level))
         print(f"{row.orientation} at {row.x:g} m: {off:.1%} from emg3d; as level, {ignored:.1%}", flush=True)

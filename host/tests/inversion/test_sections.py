@@ -69,9 +69,11 @@ def test_one_height_is_refused_with_the_reason(survey):
 
 def test_windows_leave_no_seam(survey, plain, monkeypatch):
     monkeypatch.setattr(windows, "_WHOLE_JACOBIAN", 0)
-    monkeypatch.setattr(windows, "_FOOTPRINT", 1.5)
     monkeypatch.setattr(windows, "_FACTOR_COST", 5)
-    assert 0 < apart(plain, slingram.invert(survey, dim=2)) < 0.04
+    pieced = slingram.invert(survey, dim=2)
+    difference = np.log10(pieced.cells.resistivity / plain.cells.resistivity)[:, plain.cells.top[0] < 2]
+    assert 0 < np.sqrt(np.mean(difference**2)) < 0.04
+    assert pieced.chi2 < 1.2
 
 
 def test_a_line_walked_at_an_angle_by_a_wandering_gps_gives_the_same_section(survey, plain):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from slingram.errors import InputError
 from slingram.forward.axes import SLIVER, Array, centres
 from slingram.forward.layered import MU_0, LayeredForward, distinct_coils
 from slingram.forward.section.elements import Complex
@@ -16,6 +17,8 @@ from slingram.survey.model import Survey
 from slingram.workers import Spread
 
 _RICHARDSON = 1 / 3  # the error goes as the square of the cell, so two meshes tell most of it
+_INSULATOR = 1e-7  # S/m: less reads the same, but drowns in rounding
+_STEEPEST = 2.0  # rise over run; the mesh's cells are sheared by it
 _FAR = 1e7  # m: stands for a block's side at infinity
 
 
@@ -38,6 +41,8 @@ def block_anomaly(
         conductivity[(block.x[0] < x) & (x < block.x[1]) & (block.z[0] < z) & (z < block.z[1])] = (
             1 / block.resistivity
         )
+
+    background, conductivity = background.clip(_INSULATOR), conductivity.clip(_INSULATOR)
 
     section = Section(edges, tops, _surface(survey))
     windows = plan_windows(section, pairs, background, _fineness(earth, survey, spans))
@@ -62,7 +67,17 @@ def _surface(survey: Survey) -> tuple[Array, Array] | None:
     if "elevation" not in survey.table:
         return None
     level = survey.table.groupby("x")["elevation"].mean().dropna()
-    return (level.index.to_numpy(float), level.max() - level.to_numpy(float)) if level.nunique() > 1 else None
+    if level.nunique() <= 1:
+        return None
+    places, depths = level.index.to_numpy(float), level.max() - level.to_numpy(float)
+    rise, run = abs(np.diff(depths)), np.diff(places)
+    if (rise > _STEEPEST * run).any():
+        worst = np.argmax(rise / run)
+        raise InputError(
+            f"the elevation changes by {rise[worst]:.3g} m within {run[worst]:.3g} m at x = {places[worst]:.8g};"
+            f" terrain is modelled up to a slope of {_STEEPEST:g} in 1, so smooth that column or leave it out"
+        )
+    return places, depths
 
 
 def _fineness(earth: Earth, survey: Survey, spans: Array) -> Fineness:

@@ -43,12 +43,12 @@ class Panel:
         finest = float((spacing + 2 * height).min())
         gaps = np.diff(places)
         step = float(np.median(gaps[gaps > 0.02 * finest])) if (gaps > 0.02 * finest).any() else finest / 4
-        width = step * np.ceil(max(finest / 8, size / 16) / step - 0.05)  # a whole number of station steps
+        width = step * max(1, np.ceil(max(finest / 8, size / 16) / step - 0.05))  # whole station steps
         precise = data.stated.any() and len(data.survey.stations) <= _FEW_STATIONS
         if width > (spacing + 4 * height).min() / 4.5 and (precise or width > size / 2):
             width /= 2  # coils near the ground can place an edge between two stations
         reach = np.ceil(spacing.max() / 2 / width - 0.05)
-        count = int(np.ceil(np.ptp(places) / width - 0.05) + 2 * reach)
+        count = max(1, int(np.ceil(np.ptp(places) / width - 0.05) + 2 * reach))
         if count > MAX_COLUMNS:
             raise InputError(
                 f"a line of {np.ptp(places):,.0f} m needs {count:,} columns, over the limit of"
@@ -60,7 +60,7 @@ class Panel:
         level = line.elevation(survey, section.edges, size)
         if level is not None and np.ptp(level) > 1e-6:
             section = replace(section, surface=(section.edges, level.max() - level))
-        cell = width / np.clip(np.ceil(width / (size / 2.5) - 0.05), 1, 4)
+        cell = width / max(1, np.ceil(width / (size / 2.5) - 0.05))
         fine = Fineness(cell, 0.45 * data.depths[0], max(size / 4, cell), 0.45, _WAVENUMBERS)
         windows = plan_windows(section, coils, np.full(len(tops), data.conductivity), fine)
         windows = [replace(window, rows=line.rows[window.rows]) for window in windows]
