@@ -123,5 +123,5 @@ def test_seeded_faults_lose_and_double_nothing():
 def test_the_heap_does_not_grow():
     counts, free = zip(*firmware_heap.soak(300), strict=True)
     assert counts[-1] >= 300
-    # Queues leave a kilobyte of scatter. One 32-byte block kept for each reading would be 3,840 bytes here.
-    assert max(free[-3:]) >= max(free[1:4]) - 2048
+    # Queues leave some scatter. One 32-byte block kept for each reading would be 3,840 bytes here.
+    assert max(free[-3:]) >= max(free[1:4]) - 1024

@@ -30,6 +30,8 @@ def soak(readings: int, sample_rate: int = 10_000) -> Iterator[tuple[int, int]]:
         client.command("calibrate", set=calibration.to_wire())
         client.command("start")
         rig.run(0.2)
+        for _ in range(16):  # the meter remembers so many commands, which would look like growth
+            client.status()
         seen = set()
         for _ in range(_ROUNDS):
             seconds = readings // _ROUNDS // 10

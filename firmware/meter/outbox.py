@@ -25,6 +25,7 @@ class Outbox:
         self.last_seq = 0
         self._fresh: list[tuple[int, bytes]] = []  # seq and packed record, sent once and not yet in flash
         self._fresh_since = self._fresh_bytes = 0
+        self._filled = False
         self._failed = False  # the flash refused a write
         self._window: list[list[Any]] = []  # boot, seq, place after it, whether acknowledged
         self._next = 0  # in the window, to send
@@ -36,7 +37,9 @@ class Outbox:
 
     @property
     def full(self) -> bool:
-        return self._failed or not self.log.has_room(self._fresh_bytes + _READING_MARGIN)
+        """It stays so until a host makes room: a flush can free a little, and the warning must not flicker."""
+        self._filled = self._filled or not self.log.has_room(self._fresh_bytes + _READING_MARGIN)
+        return self._failed or self._filled
 
     def oldest(self) -> "list[int] | None":
         found = self.log.read(self.log.head)
@@ -61,6 +64,7 @@ class Outbox:
         return True
 
     def acknowledge(self, boot: int, first: int, last: int, now: int) -> None:
+        self._filled = False
         if boot == self._boot:
             kept = [entry for entry in self._fresh if not first <= entry[0] <= last]
             if self._fresh and (not kept or kept[0] is not self._fresh[0]):
