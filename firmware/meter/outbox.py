@@ -37,7 +37,7 @@ class Outbox:
 
     @property
     def full(self) -> bool:
-        """It stays so until a host makes room: a flush can free a little, and the warning must not flicker."""
+        """Until a host makes room: a flush can free a little, and the warning must not flicker."""
         self._filled = self._filled or not self.log.has_room(self._fresh_bytes + _READING_MARGIN)
         return self._failed or self._filled
 
