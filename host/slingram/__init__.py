@@ -21,11 +21,11 @@ _HOME = {
     "Processing": "slingram.survey.processing",
     "Result": "slingram.inversion.result",
     "Survey": "slingram.survey.model",
+    "WireResult": "slingram.inversion.wire.result",
+    "WireSurvey": "slingram.survey.wire.model",
+    "apparent": "slingram.forward.apparent",
     "apply_calibration": "slingram.survey.calibration_file",
     "calibrate": "slingram.calibration.run",
-    "apparent": "slingram.forward.apparent",
-    "WireSurvey": "slingram.survey.wire.model",
-    "wire_spectra": "slingram.inversion.wire.processing",
     "invert": "slingram.inversion.invert",
     "load": "slingram.report.folder",
     "load_calibration": "slingram.survey.calibration_file",
@@ -33,36 +33,11 @@ _HOME = {
     "read_model": "slingram.survey.earth_file",
     "save": "slingram.report.folder",
     "save_calibration": "slingram.survey.calibration_file",
+    "wire_spectra": "slingram.inversion.wire.processing",
     "write_table": "slingram.survey.write",
 }
 
-__all__ = [
-    "Block",
-    "Calibration",
-    "ChannelCalibration",
-    "Earth",
-    "ImpedanceResult",
-    "ImpedanceSurvey",
-    "InputError",
-    "Layer",
-    "Processing",
-    "Result",
-    "Survey",
-    "WireSurvey",
-    "apparent",
-    "apply_calibration",
-    "calibrate",
-    "forward",
-    "invert",
-    "load",
-    "load_calibration",
-    "read",
-    "read_model",
-    "save",
-    "save_calibration",
-    "wire_spectra",
-    "write_table",
-]
+__all__ = sorted([*_HOME, "forward"])
 
 
 def __getattr__(name: str) -> Any:

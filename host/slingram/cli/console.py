@@ -5,16 +5,20 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 
+def _plain(text: str) -> str:
+    """Control characters in a user's names must not reach the terminal."""
+    return "".join(c if c.isprintable() or c in "\n\t" else "?" for c in text)
+
+
 def say(text: str) -> None:
-    """Print as plain text. Control characters in a user's names must not reach the terminal."""
-    print("".join(c if c.isprintable() or c in "\n\t" else "?" for c in text))
+    """Print a result, as plain text."""
+    print(_plain(text))
 
 
 def tell(kind: str, messages: Iterable[str]) -> None:
     """Print notes, warnings or errors, each after its `kind`."""
     for message in messages:
-        text = "".join(c if c.isprintable() or c in "\n\t" else "?" for c in message)
-        print(f"{kind}: {text}", file=sys.stderr)
+        print(f"{kind}: {_plain(message)}", file=sys.stderr)
 
 
 @contextmanager
@@ -27,4 +31,4 @@ def progress(title: str) -> Iterator[Callable[[str], None]]:
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(title)
-        yield lambda text: bar.update(task, description=f"{title}: {text}")
+        yield lambda text: bar.update(task, description=f"{title}: {_plain(text)}")

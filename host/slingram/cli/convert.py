@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from slingram.cli.console import progress, say
+from slingram.cli.outputs import check_output
 from slingram.cli.read_options import Files, Reader, reads_surveys
-from slingram.errors import InputError
 
 
 @reads_surveys(processing=True)
@@ -21,10 +21,7 @@ def command(
 
     An option that describes the files is given once for all of them, or once for each in their order.
     """
-    if output.exists() and any(file.exists() and output.samefile(file) for file in files):
-        raise InputError("is one of the files to read; name another to write", output)
-    if output.is_file() and output.stat().st_size and not overwrite:
-        raise InputError("already exists; name another file, or replace it with --overwrite", output)
+    check_output(output, files, overwrite)
     survey = read(files)
     with progress("Writing"):
         from slingram.survey.write import write_table

@@ -25,14 +25,15 @@ def forward(
     overwrite: Overwrite = False,
 ) -> None:
     """Write the apparent resistivities that a file's electrodes would read over layers."""
-    from slingram.forward.direct_current import simulate_direct_current
-    from slingram.survey.direct_current import read_direct_current
-    from slingram.survey.earth_file import read_model
-    from slingram.survey.write import write_csv
-
     check_output(output, [model, file], overwrite)
-    survey = simulate_direct_current(read_model(model), read_direct_current(file))
-    write_csv(survey.to_frame(), output)
+    with progress("Modelling"):
+        from slingram.forward.direct_current import simulate_direct_current
+        from slingram.survey.direct_current import read_direct_current
+        from slingram.survey.earth_file import read_model
+        from slingram.survey.write import write_csv
+
+        survey = simulate_direct_current(read_model(model), read_direct_current(file))
+        write_csv(survey.to_frame(), output)
     tell("note", survey.notes)
     say(f"Wrote {output}: {len(survey):,} readings")
 

@@ -25,12 +25,13 @@ def command(
 ) -> None:
     """Fill a survey table with the readings over a model, in 1D, 2.5D or 3D."""
     check_output(output, [model, table], overwrite)
-    from slingram.forward.simulate import simulate
     from slingram.survey.earth_file import read_model
-    from slingram.survey.write import write_table
 
     earth, survey = read_model(model), read(table)
     with progress("Modelling") as step:
+        from slingram.forward.simulate import simulate
+        from slingram.survey.write import write_table
+
         modelled = simulate(earth, survey, method.lower(), dim=dim, progress=step)
         write_table(modelled, output)
     tell("note", modelled.notes[len(survey.notes) :])

@@ -109,31 +109,28 @@ def command(
         checkpoint.unlink(missing_ok=True)
     tell("note", result.notes)
     tell("warning", result.warnings)
-    describe(result)
+    _describe(result)
     say(f"Wrote {output}" + ("" if no_report else f"; open {output / 'report.html'}"))
 
 
-def describe(result: "Result") -> None:
+def _describe(result: "Result") -> None:
     """Print the fit, and any offsets."""
     from slingram.inversion.data import channel_name
     from slingram.inversion.impedance.result import ImpedanceResult
     from slingram.inversion.wire.result import WireResult
 
-    columns, layers = result.cells.top.shape
-    if isinstance(result, ImpedanceResult):
-        fit = f"chi2 {result.chi2:.3g}, {result.iterations} steps in {result.seconds:.1f} s"
-        say(f"Conductivity and permittivity of {layers} layers under {columns:,} station(s): {fit}")
-        return
-    if isinstance(result, WireResult):
-        fit = f"chi2 {result.chi2:.3g}, misfit {result.misfit_percent:.3g}%, {result.iterations} steps"
-        say(
-            f"{result.dim}D model of {columns:,} columns and {layers} layers: {fit} in {result.seconds:.1f} s"
-        )
-        return
+    count, layers = result.cells.top.shape
+    model, misfit = f"{count:,} station{'s' * (count != 1)}", ""
+    if not isinstance(result, ImpedanceResult):
+        model = model if result.dim == 1 else f"{count:,} columns in {result.dim}D"
+        wire = result.misfit_percent if isinstance(result, WireResult) else None
+        misfit = f" misfit {result.rms_ppm:,.1f} ppm rms," if wire is None else f" misfit {wire:.1f}% rms,"
     say(
-        f"{result.dim}D model of {columns:,} columns and {layers} layers: chi2 {result.chi2:.3g},"
-        f" misfit {result.rms_ppm:.3g} ppm rms, {result.iterations} steps in {result.seconds:.1f} s"
+        f"{layers} layers under {model}: chi2 {result.chi2:.3g},{misfit}"
+        f" {result.iterations} steps in {result.seconds:.1f} s"
     )
+    if isinstance(result, ImpedanceResult | WireResult):
+        return
     for _, row in result.offsets.iterrows():
         terms = [
             f"{name.removesuffix('_ppm').replace('_', ' ')} {row[name]:.{4 if name == 'gain' else 0}f}"

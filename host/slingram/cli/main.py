@@ -1,14 +1,12 @@
 """The `slingram` command. Each command's module imports what is heavy only when it runs."""
 
-import sys
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from slingram import __version__
-from slingram.cli.console import tell
-from slingram.errors import InputError
+from slingram.cli.failures import plain_failures
 
 # Each is a module here, with a function `command` or, for subcommands, a Typer `app`.
 COMMANDS = (
@@ -27,7 +25,11 @@ COMMANDS = (
 )
 
 app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 
 
@@ -40,7 +42,7 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
     """Small-loop electromagnetic surveys, from coil voltage to a calibrated picture of the ground."""
@@ -56,8 +58,5 @@ for _name in COMMANDS:
 
 def main() -> None:
     """Run the command line. Refused input exits with 2."""
-    try:
+    with plain_failures():
         app(prog_name="slingram")
-    except InputError as error:
-        tell("error", [str(error)])
-        sys.exit(2)
