@@ -26,6 +26,7 @@ sys.path.insert(0, str(ROOT / "host/tests"))
 import volume_surveys as made  # noqa: E402
 
 ORIENTATIONS = ("HCP", "VCP", "PRP")
+SMALL = Block((-1, 2), (0.5, 2), 10, (-1, 1))
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
@@ -64,26 +65,22 @@ def layers() -> None:
 
 
 def emg3d() -> None:
-    from volume_peers import Peer, layered_ppm
+    from volume_peers import Peer
 
-    survey = made.plan([(8, 3)], orientations=ORIENTATIONS, azimuth=70)
-    ours = made.readings(made.EARTH, survey)
-    host = np.array([layered_ppm([100], [], row) for row in survey.table.itertuples()])
-    print("anomaly over reading:", np.round(abs(1 - host / ours), 2))
-    for cell in (1 / 2, 1 / 4, 1 / 6):
-        peer = Peer(100, made.BODY, survey.table, cell)
-        theirs = peer.readings(survey.table)
-        differences = ", ".join(
-            f"{name} {abs(a / b - 1):.2%}" for name, a, b in zip(ORIENTATIONS, ours, theirs, strict=True)
-        )
-        print(f"emg3d with cells of {cell:.2f} m {peer.mesh.shape_cells}: {differences}")
+    table = made.plan([(0, 0.5), (1, 0), (-1, 0)]).table.assign(
+        orientation=ORIENTATIONS, azimuth=[90, 60, 90]
+    )
+    ours = made.readings(Earth((Layer(100),), (SMALL,)), slingram.Survey(table))
+    for cell in (0.5, 0.25):
+        differences = abs(ours / Peer(100, SMALL, table, cell).readings(table) - 1)
+        print(f"cells of {cell} m:", *map("{} {:.2%}".format, ORIENTATIONS, differences))
 
 
 def solvers() -> None:
     """The same cells in and around the block. Slingram's solver needs only those in it."""
     from volume_peers import Peer
 
-    block, survey = Block((-1, 2), (0.5, 2), 10, (-1, 1)), made.plan([(0, 0.5)])
+    block, survey = SMALL, made.plan([(0, 0.5)])
     peer, row = Peer(100, block, survey.table, 0.5), next(survey.table.itertuples())
     source = peer.source(row)
     peer.multigrid(source)  # compiles
@@ -139,7 +136,7 @@ def survey() -> None:
 
 def area() -> None:
     """One conductor in every 20 m by 10 m, at one frequency."""
-    for across, along in ((1, 1), (2, 2), (4, 4)):
+    for across, along in ((1, 1), (2, 2), (3, 3)):
         blocks = [
             Block((7 + 20 * i, 13 + 20 * i), (0.5, 2.5), 10, (2 + 10 * j, 6 + 10 * j))
             for i in range(along)
