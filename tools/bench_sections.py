@@ -87,6 +87,7 @@ def offsets() -> None:
         ("--start 10", survey, {"start": 10}),
         ("--start 100", survey, {"start": 100}),
         ("further constants", survey.with_values(survey.values + np.array([7000, -4000])), {}),
+        ("--balance", survey, {"balance": True}),
         ("--method ln", survey, {"method": "ln"}),
     ]
     for label, own, options in cases:

@@ -74,8 +74,9 @@ def _surface(survey: Survey) -> tuple[Array, Array] | None:
     if (rise > _STEEPEST * run).any():
         worst = np.argmax(rise / run)
         raise InputError(
-            f"the elevation changes by {rise[worst]:.3g} m within {run[worst]:.3g} m at x = {places[worst]:.8g};"
-            f" terrain is modelled up to a slope of {_STEEPEST:g} in 1, so smooth that column or leave it out"
+            f"the elevation changes by {rise[worst]:.3g} m within {run[worst]:.3g} m at"
+            f" x = {places[worst]:.8g}; terrain is modelled up to a slope of {_STEEPEST:g} in 1, so smooth"
+            " that column or leave it out"
         )
     return places, depths
 
