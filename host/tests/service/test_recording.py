@@ -12,6 +12,7 @@ from service_meters import reading, record, status
 
 import slingram
 from slingram.service import points
+from slingram.service.inverting.job_worker import work
 from slingram.service.inverting.jobs import Jobs
 from slingram.service.inverting.sounding_worker import soundings_in
 from slingram.service.meters import Meter, recorded_meters
@@ -163,3 +164,11 @@ def test_gaps_are_exactly_the_missing_numbers(held, oldest):
         meter.take_status(status(25, oldest=[1, oldest] if oldest < 26 else None))
     found = {seq: gap.fate == "awaited" for gap in meter.gaps() for seq in range(gap.first, gap.last + 1)}
     assert found == {seq: seq >= oldest for seq in range(1, 26) if seq not in held}
+
+
+def test_a_dropped_file_of_another_kind_is_sent_to_the_command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "input").mkdir()
+    order = {"folder": tmp_path, "files": [str(SAMPLE.with_name("wire-v1.csv"))], "read": {}}
+    with pytest.raises(slingram.InputError, match="not a small-loop survey"):
+        work(order, print)

@@ -39,6 +39,15 @@ def line_survey(recording: str, meter: str, line: str) -> "Survey":
     return survey
 
 
+def _file_survey(files: list[str], options: Message) -> "Survey":
+    from slingram.survey.model import Survey
+    from slingram.survey.read import read
+
+    if not isinstance(survey := read(files, **options), Survey):
+        raise InputError("is not a small-loop survey; give it to the command slingram invert", files[0])
+    return survey
+
+
 def work(order: Message, progress: Callable[[str], None]) -> Message:
     """Read, invert and save. Returns what the page shows of the result."""
     progress("reading")
@@ -46,14 +55,13 @@ def work(order: Message, progress: Callable[[str], None]) -> Message:
     from slingram.report.files.tables import plain
     from slingram.report.folder import save
     from slingram.service.offsets import proposal
-    from slingram.survey.read import read
     from slingram.survey.write import write_table
 
     if "line" in order:
         survey = line_survey(order["recording"], order["meter"], order["line"])
     else:
         os.chdir(Path(order["folder"], "input"))  # so that messages and the report name the files plainly
-        survey = read(order["files"], **order["read"])
+        survey = _file_survey(order["files"], order["read"])
     progress("inverting")
     result = invert(survey, **order["invert"], progress=progress)
     progress("writing the report")
