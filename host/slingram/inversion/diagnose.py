@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from slingram.forward.fullwave.readings import QUASI_STATIC_LIMIT
 from slingram.inversion.data import Data, channel_name
 from slingram.inversion.fitting import Fit
 from slingram.inversion.settings import Settings
@@ -122,6 +123,11 @@ def _model(data: Data, settings: Settings, fit: Fit) -> Iterator[str]:
         yield (
             "One coil pair at one height gives the ground's mean conductivity under each station, and"
             " nothing on how it changes with depth. Trust the map, not the layering."
+        )
+    if settings.dim == 1 and (coils["frequency"] > QUASI_STATIC_LIMIT).any():
+        yield (
+            f"Above {QUASI_STATIC_LIMIT / 1e3:g} kHz permittivity moves the readings, the in-phase most, and"
+            " it was held at that of air. Moist ground will bias the model; slingram apparent solves for it."
         )
     if fit.unconverged > 0.02:
         yield f"The search ran out of steps before it settled, for {fit.unconverged:.0%} of the model."

@@ -244,6 +244,7 @@ def test_megahertz_readings_are_inverted_with_displacement_currents():
     survey = measured(line(3, pairs), [34, 121], [0.6], noise=0.001, forward=FullWaveForward)
     result = invert(survey, sharp=True, layers=2)
     assert result.chi2 < 1.5 and model_error(result, [34, 121], [0.6], deepest=0.5) < 0.01
+    assert any("permittivity" in warning for warning in result.warnings)
     cells = result.cells
     static = LayeredForward(pairs).predict(1 / cells.resistivity, np.diff(cells.top)).ravel()
     assert abs(static / (result.predicted @ [1, 1j]) - 1).max() > 0.005

@@ -15,7 +15,7 @@ from slingram.survey.model import Survey
 # Values of `same_place`. Two passes must see one ground, or a meter's faults could hide in the difference.
 USUAL, FIRM = 0.1, 0.003
 _STRENGTH = 10.0  # of a tie one coil spacing long, against the vertical roughness
-_VISITS_APART = 5.0  # coil spacings: firmer ties in time would hide much of a real change
+_VISITS_APART = 8.0  # coil spacings: firmer ties in time would hide much of a real change
 _FARTHEST = 10  # times the usual long tie: beyond it a triangle only bridges a gap in the survey
 _OVERLAP = 4.0  # lengths over which a tile's edge is felt
 
