@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
+SLIVER = 1e-6  # m: places closer than this are one
 _STEPS_PER_CELL = 6  # of the quadrature that spreads cells along an axis
 
 
@@ -19,7 +20,7 @@ def graded_axis(
     start: float, stop: float, size: Callable[[Array], Array], fixed: Iterable[float] = ()
 ) -> Array:
     """Nodes from `start` to `stop` and on each of `fixed`, with cells no wider than about `size(place)`."""
-    marks = sorted({start, stop, *(place for place in fixed if start < place < stop)})
+    marks = sorted({start, stop, *(place for place in fixed if start + SLIVER < place < stop - SLIVER)})
     nodes = [np.array([start], float)]
     for low, high in pairwise(marks):
         places = np.array([low, high], float)
@@ -36,6 +37,6 @@ def graded_axis(
 
 
 def overlaps(nodes: Array, edges: Array) -> Array:
-    """The share of each cell between `nodes` that lies in each interval between `edges`: (cells, intervals)."""
+    """The share of each cell between `nodes` in each interval between `edges`: (cells, intervals)."""
     inside = np.minimum(nodes[1:, None], edges[1:]) - np.maximum(nodes[:-1, None], edges[:-1])
     return inside.clip(0) / np.diff(nodes)[:, None]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import slingram
-from slingram import Block, Earth, Layer, Survey
+from slingram import Block, Earth, InputError, Layer, Survey
 from slingram.forward.layered import MU_0, LayeredForward
 from slingram.forward.section import wavenumbers
 from slingram.forward.section.couplings import Couplings
@@ -112,6 +112,32 @@ def test_a_block_as_wide_as_the_ground_is_a_layer():
     layers = Earth((Layer(100, 1), Layer(10, 1), Layer(100)))
     found, wanted = (complex_ppm(slingram.forward(earth, survey)) for earth in (wide, layers))
     np.testing.assert_allclose(found, wanted, rtol=0.003)
+
+
+@pytest.mark.parametrize("gap", [1e-15, 1e-5])
+def test_a_hairline_between_faces_changes_nothing(gap):
+    survey = Survey(table(heights=(0.5,), orientations=("HCP",)))
+    halves = Block((-np.inf, 0.3), (1, 2), 10), Block((0.3 + gap, np.inf), (1, 2), 10)
+    split = Earth((Layer(100, 1 + gap), Layer(100)), halves)
+    layers = Earth((Layer(100, 1), Layer(10, 1), Layer(100)))
+    found, wanted = (complex_ppm(slingram.forward(earth, survey)) for earth in (split, layers))
+    np.testing.assert_allclose(found, wanted, rtol=0.005)
+
+
+def test_a_block_in_an_insulator_reads_true():
+    survey, air = Survey(table(heights=(0.5,), orientations=("HCP",))), 1e14
+    wide = Earth((Layer(air),), (Block((-np.inf, np.inf), (1, 2), 10),))
+    layers = Earth((Layer(air, 1), Layer(10, 1), Layer(air)))
+    found, wanted = (complex_ppm(slingram.forward(earth, survey)) for earth in (wide, layers))
+    np.testing.assert_allclose(found, wanted, rtol=0.005)
+
+
+def test_metal_and_cliffs_are_refused():
+    rows = table(x=(0.0, 0.002), heights=(0.5,), orientations=("HCP",))
+    with pytest.raises(InputError, match="skin too thin"):
+        slingram.forward(Earth((Layer(100),), (Block((-9, 9), (1, 2), 1e-7),)), Survey(rows))
+    with pytest.raises(InputError, match="smooth that column"):
+        slingram.forward(Earth((Layer(100),)), Survey(rows.assign(elevation=[10, 10.03])), dim=2)
 
 
 @pytest.mark.parametrize("azimuth", [90, 220])

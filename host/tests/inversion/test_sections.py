@@ -169,6 +169,13 @@ def test_several_lines_one_of_a_single_station_make_one_result():
     np.testing.assert_allclose(result.predicted[:, 1], 900, rtol=0.01)
 
 
+@pytest.mark.parametrize("step", [12.0, 500.0])
+def test_stations_far_apart_beside_the_coils_still_give_a_section(step):
+    earth = slingram.Earth((slingram.Layer(40),))
+    result = slingram.invert(slingram.forward(earth, stations(step * np.arange(3), np.zeros(3))), dim=2)
+    np.testing.assert_allclose(result.cells.resistivity, 40, rtol=0.03)
+
+
 def test_the_reference_line_is_calibrated_and_imaged(cli, reference, tmp_path):
     folder = reference / "offsets-line"
     cli("invert", folder / "survey.csv", "-o", tmp_path / "out", "--dim", "2", "--offsets")

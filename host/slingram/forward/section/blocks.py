@@ -19,6 +19,7 @@ from slingram.workers import Spread
 _RICHARDSON = 1 / 3  # the error goes as the square of the cell, so two meshes tell most of it
 _INSULATOR = 1e-7  # S/m: less reads the same, but drowns in rounding
 _STEEPEST = 2.0  # rise over run; the mesh's cells are sheared by it
+_SKIN_DEPTHS = 150  # the most that a block may be thick
 _FAR = 1e7  # m: stands for a block's side at infinity
 
 
@@ -89,6 +90,12 @@ def _fineness(earth: Earth, survey: Survey, spans: Array) -> Fineness:
     host = min(layer.resistivity for layer in earth.layers)
     for block, (x, z) in zip(earth.blocks, spans, strict=True):
         least, seen = min(np.ptp(x), np.ptp(z)), (z[0] + height + 0.5 * size) / 5
+        lowest = induction * (min(least, 5 * seen) / _SKIN_DEPTHS) ** 2
+        if block.resistivity < lowest:
+            raise InputError(
+                f"a block of {block.resistivity:g} ohm-m has a skin too thin to mesh; give it"
+                f" {1.1 * lowest:.2g}, at which it reads within a few percent of a perfect conductor"
+            )
         cell = max(
             min(least / 6, np.sqrt(block.resistivity / induction) / 5, seen), min(least, 5 * seen) / 60
         )
