@@ -92,7 +92,7 @@ def test_ln_finds_the_block_and_warns_only_beyond_the_errors(survey):
     assert not any("LN" in warning for warning in slingram.invert(rough, dim=2, method="ln").warnings)
     fine = slingram.invert(survey, dim=2, method="ln")
     assert error(fine)[1][0] < 45
-    assert any("LN" in warning and "HCP 3 m at 20 kHz quadrature" in warning for warning in fine.warnings)
+    assert any("LN" in warning and "HCP quadrature at 20 kHz" in warning for warning in fine.warnings)
 
 
 def test_each_option_changes_the_section_as_it_promises(survey, plain):

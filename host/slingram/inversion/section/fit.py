@@ -9,7 +9,7 @@ from scipy import sparse
 from slingram.errors import InputError
 from slingram.forward.fullwave import needs_full_wave
 from slingram.forward.section.line import LinesForward
-from slingram.inversion.data import Data, channel_name
+from slingram.inversion.data import Data
 from slingram.inversion.engine import Solution
 from slingram.inversion.faults import Faults
 from slingram.inversion.fitting import Fit, Job, depth_of_investigation, history_table, solve_whole
@@ -20,6 +20,7 @@ from slingram.inversion.regularisers import HELD, LOOSE, Regulariser
 from slingram.inversion.result import Cells
 from slingram.inversion.section.lines import find_lines
 from slingram.inversion.section.panel import Panel
+from slingram.survey.model import CHANNEL
 
 MAX_BYTES = 12e9  # of the Jacobian and the normal equations
 
@@ -156,17 +157,19 @@ def _off_line(data: Data, panels: list[Panel]) -> Iterator[str]:
 
 def _disagreement(data: Data, gap: Array) -> list[str]:
     """`gap` is between the two solvers on the final model, in standard errors."""
-    rms = np.sqrt(pd.DataFrame(gap**2).groupby(data.survey.channel_index).mean().fillna(0).to_numpy())
-    worst = [np.unravel_index(k, rms.shape) for k in np.argsort(-rms, axis=None) if rms.flat[k] > 1]
+    table = data.survey.table
+    squares = pd.DataFrame(gap**2, columns=["in-phase", "quadrature"])
+    worst = squares.groupby([table[name] for name in CHANNEL], observed=True).mean() ** 0.5
+    worst = (
+        worst.groupby(["orientation", "frequency"], observed=True).max().stack().sort_values(ascending=False)
+    )
     names = [
-        f"{channel_name(data.survey.channels.iloc[channel])} {('in-phase', 'quadrature')[part]}"
-        f" ({rms[channel, part]:.2g} standard errors rms)"
-        for channel, part in worst
+        f"{orientation} {component} at {frequency / 1000:g} kHz ({size:.1f})"
+        for (orientation, frequency, component), size in worst[worst > 1].items()
     ]
     if not names:
         return []
     return [
-        "On this model the LN approximation and the rigorous solver disagree by more than the data's errors:"
-        f" {', '.join(names[:6])}{f' and {len(names) - 6} more' * (len(names) > 6)}."
-        " Invert with --method exact."
+        "On this model the LN approximation and the rigorous solver disagree by more than the data's errors."
+        f" In standard errors rms: {', '.join(names)}. Invert with --method exact."
     ]
