@@ -14,9 +14,9 @@ import numpy as np
 
 import slingram
 from slingram import Block, Earth, Layer
+from slingram.forward.axes import centres
 from slingram.forward.volume import Background, Grid, Solver
 from slingram.forward.volume.blocks import block_readings
-from slingram.forward.volume.grid import centres
 from slingram.forward.volume.pairs import Pairs
 from slingram.parallel import one_blas_thread, one_thread
 from slingram.survey.earth_file import read_model
@@ -94,10 +94,10 @@ def solvers() -> None:
 
     pairs, background = Pairs.of(survey), Background([0.01])
     for name, margin in (("the block", 0.0), ("the same core", 4.0)):
-        x, y = (np.arange(low - margin, high + margin + 0.1, 0.5) for low, high in (block.x, block.y or ()))
+        x, y = (np.arange(low - margin, high + margin + 0.1, 0.5) for low, high in ((-1, 2), (-1, 1)))
         grid = Grid(x, y, np.arange(0, 2.1 + margin, 0.5))
-        z, y, x = np.meshgrid(centres(grid.z), centres(y), centres(x), indexing="ij")
-        cells = np.where((abs(x - 0.5) < 1.5) & (abs(y) < 1) & (abs(z - 1.25) < 0.75), 0.1, 0.01)
+        down, north, east = np.meshgrid(centres(grid.z), centres(y), centres(x), indexing="ij")
+        cells = np.where((abs(east - 0.5) < 1.5) & (abs(north) < 1) & (abs(down - 1.25) < 0.75), 0.1, 0.01)
         solver, setup = timed(Solver, grid, background, cells, row.frequency, 1e-3)
         first, second = next(pairs.solved(pairs.primaries(grid, background), solver))
         seconds = timed(list, map(solver.solve, [first.primary] * 50))[1] / 50

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from slingram.forward.volume.grid import Array, overlaps
+from slingram.forward.axes import Array, overlaps
 
 Complex = NDArray[np.complex128]
 

@@ -5,17 +5,17 @@ size, so extrapolation (Richardson) removes most of it, for a fraction of what f
 """
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from slingram.errors import InputError
+from slingram.forward.axes import Array, centres, graded_axis
 from slingram.forward.fullwave import stated_permittivity
 from slingram.forward.layered import MU_0, LayeredForward, distinct_coils
 from slingram.forward.volume.background import Background
 from slingram.forward.volume.budget import Cost, Progress, counted, solve_cost
-from slingram.forward.volume.grid import Array, Grid, centres, graded_axis
+from slingram.forward.volume.grid import Grid
 from slingram.forward.volume.pairs import Pairs
 from slingram.forward.volume.solver import Solver
 from slingram.parallel import thread_count, thread_stream
@@ -210,7 +210,7 @@ def _grid(tile: Tile, finite: NDArray[np.bool_], span: Array, distances: Array, 
         marks = np.unique(
             [*faces.ravel(), *interfaces[(faces.min() < interfaces) & (interfaces < faces.max())]]
         )
-        marks = [marks[0], *(high for low, high in pairwise(marks) if high - low > _MERGED * size)]
+        marks = marks[np.diff(marks, prepend=-np.inf) > _MERGED * size]
         return graded_axis(marks[0], marks[-1], wanted, marks)
 
     return Grid(

@@ -12,10 +12,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from slingram.forward.axes import Array, centres, graded_axis, overlaps
 from slingram.forward.layered import LayeredForward, distinct_coils
 from slingram.forward.volume.background import Background
 from slingram.forward.volume.budget import Cost, solve_cost
-from slingram.forward.volume.grid import Array, Grid, centres, graded_axis, overlaps
+from slingram.forward.volume.grid import Grid
 from slingram.forward.volume.pairs import Pairs
 from slingram.forward.volume.solver import Solver
 

@@ -11,9 +11,10 @@ import libdlf
 import numpy as np
 from numpy.typing import NDArray
 
+from slingram.forward.axes import Array, centres
 from slingram.forward.layered import MU_0
 from slingram.forward.volume.background import Background
-from slingram.forward.volume.grid import Array, Grid, centres
+from slingram.forward.volume.grid import Grid
 from slingram.parallel import kernel
 
 _SHARPEST = 0.6  # cells: the field of a dipole closer than this is smoothed to what the grid can hold

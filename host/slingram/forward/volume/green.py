@@ -13,9 +13,10 @@ vectorise.
 import numpy as np
 from numpy.typing import NDArray
 
+from slingram.forward.axes import Array, centres
 from slingram.forward.layered import MU_0
 from slingram.forward.volume.background import Background
-from slingram.forward.volume.grid import Array, Grid, centres
+from slingram.forward.volume.grid import Grid
 from slingram.parallel import inline, kernel
 
 _PADDING_GROWTH = (1.2, 1.6, 2.1, 2.7, 3.2)  # from one cell to the next; the last repeats
@@ -24,7 +25,7 @@ _PADDING_REACH = 6  # times the box's longest side
 
 def split(values: NDArray, kind: type) -> NDArray:
     """Real and imaginary parts on a new leading axis."""
-    parts = np.empty((2, *values.shape), kind)
+    parts: NDArray = np.empty((2, *values.shape), kind)
     parts[0], parts[1] = values.real, values.imag
     return parts
 
@@ -66,19 +67,19 @@ class Green:
         reach = _PADDING_REACH * max(np.ptp(grid.x), np.ptp(grid.y), grid.z[-1])
         (kx, x_cells, x_nodes), (ky, y_cells, y_nodes) = _modes(grid.x, reach), _modes(grid.y, reach)
         self._shape = grid.field_shape
-        self._along_x = np.array([x_cells, x_nodes, x_nodes], kind)
+        self._along_x: NDArray = np.array([x_cells, x_nodes, x_nodes], kind)
         self._from_x = np.ascontiguousarray(self._along_x.mT)
-        self._from_y = np.array([y_nodes, y_cells, y_nodes], kind)[:, None]
-        self._along_y = np.ascontiguousarray(self._from_y.mT)
+        self._from_y: NDArray = np.array([y_nodes, y_cells, y_nodes], kind)[:, None]
+        self._along_y: NDArray = np.ascontiguousarray(self._from_y.mT)
         kx, ky = (k.ravel() for k in np.meshgrid(kx, ky))
         kx[-1] = 1.0  # no field has this mode; any wavenumber keeps it finite
         wavenumber = np.hypot(kx, ky)
-        self._direction = np.array([kx, ky] / wavenumber, kind)
+        self._direction: NDArray = np.array([kx, ky] / wavenumber, kind)
         systems = _factor(wavenumber, 2j * np.pi * frequency * MU_0, grid.z, background)
         self._systems = [split(array, kind) for array in systems]
         levels = (2, 3, len(grid.z))
-        self._half = np.empty((*levels, len(grid.y), x_cells.shape[1]), kind)
-        self._spectrum = np.empty((*levels, y_cells.shape[1], x_cells.shape[1]), kind)
+        self._half: NDArray = np.empty((*levels, len(grid.y), x_cells.shape[1]), kind)
+        self._spectrum: NDArray = np.empty((*levels, y_cells.shape[1], x_cells.shape[1]), kind)
 
     def __call__(self, currents: NDArray, out: NDArray) -> NDArray:
         rows = (2, 3, self._shape[1] * self._shape[2], -1)

@@ -9,11 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from slingram.errors import InputError
+from slingram.forward.axes import Array
 from slingram.forward.fullwave import needs_full_wave
 from slingram.forward.layered import MU_0
 from slingram.forward.volume.background import Background
 from slingram.forward.volume.dipoles import Dipoles
-from slingram.forward.volume.grid import Array, Grid
+from slingram.forward.volume.grid import Grid
 from slingram.forward.volume.solver import Field, Solver
 from slingram.survey.boom import boom_directions
 from slingram.survey.model import CHANNEL, Survey

@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slingram.errors import InputError
+from slingram.forward.axes import Array
 from slingram.forward.volume.background import Background
 from slingram.forward.volume.green import Green, join, split
-from slingram.forward.volume.grid import Array, Grid
+from slingram.forward.volume.grid import Grid
 from slingram.parallel import kernel
 
 _MOST_ITERATIONS = 5000

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import Delaunay, KDTree, QhullError
 
+from slingram.forward.axes import centres, graded_axis
 from slingram.forward.volume.columns import Columns
-from slingram.forward.volume.grid import centres, graded_axis
 from slingram.inversion.problem import Array
 from slingram.inversion.regularisers import pairs
 from slingram.inversion.soundings.layering import vertical_roughness
