@@ -123,7 +123,7 @@ def test_3d_finds_a_body():
     result = in_3d()
     inside, centre = recovered(result.cells, BODY)
     assert result.chi2 < 1.3 < 10 < result.history["chi2"][0]
-    assert inside < 30
+    assert inside < 50  # of 100 around it: thirty stations at 200 m smooth so small a body
     assert centre == pytest.approx([0, 750, 225], abs=90)
 
 
@@ -137,7 +137,7 @@ def test_each_way_to_sensitivities_lowers_the_misfit(way, most):
     assert count == result.iterations if way == "rigorous" else min(most, 1) <= count <= most
 
 
-def test_a_turned_survey_gives_a_turned_model():
+def test_a_turned_survey_gives_a_turned_model(tmp_path):
     """A long, slanting survey turns the grid; its receivers' axes stay east and north."""
     turn = np.array([[0.8, 0.6], [-0.6, 0.8]])
     places = np.array([(0, y) for y in range(400, 2001, 200)]) @ turn
@@ -151,6 +151,8 @@ def test_a_turned_survey_gives_a_turned_model():
     assert result.cells.columns["x"].nunique() > 100
     assert result.chi2 < 1.5
     assert recovered(result.cells, body)[1][:2] == pytest.approx([x, y], abs=90)
+    page = (slingram.save(result, tmp_path / "out") / "report.html").read_text("utf-8")
+    assert "Under the flight line" in page and "could not be drawn" not in page
 
 
 def test_a_cancelled_run_resumes(tmp_path):

@@ -81,7 +81,7 @@ def _under_the_flight(result: WireResult) -> Cut:
     stations, columns = np.unique(result.survey.places, axis=0), places(result.cells.columns)
     axis = np.ptp(stations, axis=0).argmax()
     stations = stations[np.argsort(stations[:, axis])]
-    along = np.linspace(*stations[[0, -1], axis], 400)
+    along = np.linspace(stations[0, axis], stations[-1, axis], 400)
     path = np.column_stack([np.interp(along, stations[:, axis], own) for own in stations.T])
     cells = layers.take(result.cells, KDTree(columns).query(path)[1])
     table = cells.columns.assign(x=path[:, 0], y=path[:, 1])
