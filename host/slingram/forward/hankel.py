@@ -83,4 +83,5 @@ def _interpolation(nodes: NDArray[np.float64], targets: NDArray[np.float64]) -> 
     share = np.sinc(place - neighbours) * np.exp(-0.5 * ((place - neighbours) / _WINDOW) ** 2)
     share *= np.exp(2 * step * np.minimum(neighbours, 0))
     cell = np.arange(len(targets))[:, None] * len(nodes) + neighbours.clip(0, len(nodes) - 1)
-    return np.bincount(cell.ravel(), share.ravel(), len(targets) * len(nodes)).reshape(len(targets), -1)
+    sums = np.bincount(cell.ravel(), share.ravel(), len(targets) * len(nodes))
+    return np.asarray(sums, float).reshape(len(targets), -1)

@@ -163,7 +163,7 @@ class _Sample:
         for trial in self._trials:  # absolute values, so that one channel that is off does not decide
             residual = np.abs(np.nan_to_num(self._observed - trial[self._coil])) * weight / scale
             misfit.append(np.bincount(self._station, residual[:, 0] + residual[:, 1]))
-        return half_space.best_trial(np.array(misfit).T)
+        return half_space.best_trial(np.array(misfit, float).T)
 
     def _usual_half_space(self) -> float:
         """Readings of zero or less tell no conductivity, and a search from none could never move."""

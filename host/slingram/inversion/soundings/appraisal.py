@@ -73,7 +73,8 @@ def appraise(tile: Tile, fit: TileFit) -> Answer:
     arrays["doi"] = depth_of_investigation(np.sqrt((rows[:, None] ** 2 @ below**2)[:, 0]), tops)
     if layering.settings.sharp:
         weighted = jacobian * rows[..., None]
-        covariance = np.linalg.inv(weighted.mT @ weighted + fit.damping[:, None] * np.eye(fit.model.shape[1]))
+        normal = weighted.mT @ weighted + fit.damping[:, None] * np.eye(fit.model.shape[1])
+        covariance = np.asarray(np.linalg.inv(normal), float)
         if layers > 1:
             arrays |= _boundaries(covariance, thickness, tile.known_bottoms)
         if layering.settings.samples:

@@ -72,7 +72,7 @@ class _Course:
         return (usual, usual if (usual != asked).nnz == 0 else asked) if asked.nnz else (None, None)
 
     def run(self) -> Fit:
-        estimate, history = None, []
+        estimate, history = None, list[Iteration]()
         if self.faults.wanted:
             estimate, history = self._find_faults()
             gain, added = self.faults.effect(estimate)
@@ -198,8 +198,7 @@ def _merged(histories: list[tuple[float, list[Iteration]]]) -> list[Iteration]:
     merged = []
     for number in range(max(len(history) for _, history in histories)):
         steps = [(share, history[min(number, len(history) - 1)]) for share, history in histories]
-        chi2, square, weight = sum(
-            share * np.array([step.chi2, step.rms**2, step.weight]) for share, step in steps
-        )
+        values = [(step.chi2, step.rms**2, step.weight) for _, step in steps]
+        chi2, square, weight = np.dot([share for share, _ in steps], values)
         merged.append(replace(steps[0][1], number=number, chi2=chi2, rms=np.sqrt(square), weight=weight))
     return merged

@@ -107,7 +107,8 @@ def _entries(fact: KnownGround, layering: Layering) -> list[tuple[int, int, floa
     if not sharp and (fact.top is not None or fact.bottom is not None):
         middle = np.append((layering.tops[1:] + layering.tops[:-1]) / 2, 1.2 * layering.tops[-1])
         top, bottom = fact.top or 0.0, fact.bottom or np.inf
-        layers = np.flatnonzero((middle >= top) & (middle <= bottom)).tolist() or [abs(middle - top).argmin()]
+        nearest = int(abs(middle - top).argmin())
+        layers = np.flatnonzero((middle >= top) & (middle <= bottom)).tolist() or [nearest]
     entries = [(_BOTTOM, k, depth) for k, depth in depths]
     if fact.resistivity is not None:
         entries += [(_CONDUCTIVITY, k, -np.log(fact.resistivity)) for k in layers]
