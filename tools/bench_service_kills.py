@@ -70,7 +70,8 @@ def survive(folder: Path, kills: int, mosquitto: bool) -> bool:
         whole = [_firmware_is_whole(served, name) for name in ("cable", "radio")]
         audit = crowd.audit(served.rows("SELECT meter, seq, message FROM records"))
         damaged += served.rows("PRAGMA integrity_check") != [("ok",)]
-    print(f"kills: {dict(done)}; stand-ins: {audit}; acknowledged but absent: {betrayed}; damaged: {damaged}")
+        print(f"kills: {dict(done)}; stand-ins: {audit}")
+        print(f"acknowledged but absent: {betrayed}; damaged: {damaged}")
     return all(whole) and not (audit["lost"] or audit["twice"] or audit["altered"] or betrayed or damaged)
 
 

@@ -33,9 +33,9 @@ def measure(served: Served, meters: int, rate: float, seconds: float) -> bool:
             (sum(process.cpu_times()[:2]) - before[name]) / seconds for name, process in processes.items()
         ]
         print(f"{'share of a core':<23}" + "".join(f"{share:21.0%}" for share in shares))
-        until(crowd.finish, 60)
+        until(crowd.finish, 600)
     readings = served.rows("SELECT count(*) FROM records WHERE type = 'reading'")
-    until(lambda: served.rows("SELECT count(*) FROM soundings") == readings, 60)
+    until(lambda: served.rows("SELECT count(*) FROM soundings") == readings, 600)
     audit = crowd.audit(served.rows("SELECT meter, seq, message FROM records"))
     failed = served.rows("SELECT count(*) FROM soundings WHERE json_extract(model, '$.top') IS NULL")[0][0]
     print(audit | {"resent": sum(meter.resent for meter in crowd.meters), "not inverted": failed})

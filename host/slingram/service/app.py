@@ -18,7 +18,7 @@ from slingram.service.hub import Hub, Message
 from slingram.service.inverting.jobs import Job, Jobs
 from slingram.service.inverting.soundings import Soundings
 from slingram.service.links.embedded import EmbeddedBroker
-from slingram.service.links.mqtt import MqttLink
+from slingram.service.links.mqtt import MqttLink, report_unless_harmless
 from slingram.service.links.serial import SerialPort, find_meters
 from slingram.service.recorder import Recorder
 from slingram.service.settings import PAGE_PORT, BrokerAddress, Settings, joined, listen
@@ -70,6 +70,7 @@ class Service:
         """Until Ctrl-C or SIGTERM."""
         settings, hub, stop = self._settings, self._hub, asyncio.Event()
         loop = asyncio.get_running_loop()
+        loop.set_exception_handler(report_unless_harmless)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
         work = [hub.record(), self._jobs.run()]

@@ -15,6 +15,7 @@ from slingram.rig import Rig
 from slingram.service import serial_link
 from slingram.service.hub import Hub
 from slingram.service.links import serial
+from slingram.service.links.mqtt import report_unless_harmless
 from slingram.service.recorder import Recorder
 from slingram_shared import protocol
 
@@ -116,3 +117,19 @@ def test_a_plugged_in_meter_is_found_and_another_board_is_let_go_unwritten(tmp_p
     assert b'"type":"ack"' in os.read(meter, 1 << 16)
     for end in (meter, meter_end, board, board_end):
         os.close(end)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs epoll, which refuses a closed socket at once")
+def test_only_the_race_with_a_closed_socket_goes_untold(caplog):
+    async def race():
+        loop = asyncio.get_running_loop()
+        loop.set_exception_handler(report_unless_harmless)
+        ends = os.pipe()
+        loop.call_soon(loop.add_writer, ends[1], print)
+        loop.call_soon(int, "a fault")
+        for end in ends:
+            os.close(end)
+        await asyncio.sleep(0)
+
+    asyncio.run(race())
+    assert [entry.exc_info[0] for entry in caplog.records] == [ValueError]

@@ -1,10 +1,12 @@
 """The service as an MQTT client, the same on the embedded broker and on any other."""
 
 import asyncio
+import errno
 import math
 import secrets
 import socket
 import ssl
+from typing import Any
 
 import aiomqtt
 
@@ -14,6 +16,14 @@ from slingram_shared import protocol
 
 _MOST_QUEUED = 5000  # messages to send
 _RETRY_SECONDS = 0.1, 2.0  # first and longest
+
+
+def report_unless_harmless(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """The loop's exception handler. When a broker dies, aiomqtt may yet watch the socket it has closed."""
+    error = context.get("exception")
+    closed = isinstance(error, OSError) and error.errno == errno.EBADF and "add_writer" in context["message"]
+    if not (closed or isinstance(error, aiomqtt.MqttError)):
+        loop.default_exception_handler(context)
 
 
 class MqttLink:
