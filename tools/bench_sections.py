@@ -18,6 +18,7 @@ import pandas as pd
 import slingram
 from slingram import Block, Earth, Layer, Result, Survey
 from slingram.forward.layered import LayeredForward
+from slingram.forward.simulate import simulate
 from slingram.parallel import one_thread
 from slingram.report.figures.canvas import styled
 from slingram.report.figures.compare import cells_of, compare_sections
@@ -56,7 +57,7 @@ def judged(result: Result, name: str) -> str:
 def references() -> None:
     for name in JUDGED:
         clean = slingram.read(REFERENCE / name / "clean.csv")
-        found, seconds = timed(slingram.forward, REFERENCE / name / "model.toml", clean)
+        found, seconds = timed(simulate, REFERENCE / name / "model.toml", clean)
         print(f"{name}: at worst {abs(ppm(found) / ppm(clean) - 1).max():.2%} off, in {seconds:.1f} s")
 
 
@@ -66,8 +67,8 @@ def ln() -> None:
         slingram.read(REFERENCE / "one-block/clean.csv"),
         slingram.read_model(REFERENCE / "one-block/model.toml"),
     )
-    error = abs(slingram.forward(earth, clean, "ln").values - clean.values)
-    anomaly = abs(clean.values - slingram.forward(Earth(earth.layers), clean).values)
+    error = abs(simulate(earth, clean, "ln").values - clean.values)
+    anomaly = abs(clean.values - simulate(Earth(earth.layers), clean).values)
     keys = [clean.table["orientation"], clean.table["frequency"]]
     worst, largest = (pd.DataFrame(part, columns=VALUES).groupby(keys).max() for part in (error, anomaly))
     print((100 * worst / largest).round(1))
@@ -159,7 +160,7 @@ def ridge() -> None:
     rows = rows.assign(
         station=rows["x"], y=0.0, elevation=Ridge.height(rows["x"]), height=1.0, spacing=4.0, frequency=3e4
     )
-    ours, level = (ppm(slingram.forward(Earth((Layer(20),)), Survey(rows), dim=dim)) for dim in (2, None))
+    ours, level = (ppm(simulate(Earth((Layer(20),)), Survey(rows), dim=dim)) for dim in (2, None))
     coarse, fine = Ridge(20, cell=1 / 2), Ridge(20, cell=1 / 3)
     for row in rows[rows["x"].isin([0, 3])].itertuples():
         theirs = 1.8 * fine.read(row) - 0.8 * coarse.read(row)  # extrapolated as the square of the cell
@@ -176,7 +177,7 @@ def peer() -> None:
         Block((8, 15), (0.5, 2.5), 10, (-12, 12)),
     )
     with one_thread():
-        _, ours = timed(slingram.forward, REFERENCE / "offsets-line/model.toml", clean)
+        _, ours = timed(simulate, REFERENCE / "offsets-line/model.toml", clean)
     rows = clean.table.query("frequency == 10e3 and height == 1 and x in (7, 9, 12)").assign(azimuth=90.0)
     for cell in (0.5, 0.25):
         solver = Peer(100, block, rows, cell)

@@ -41,8 +41,8 @@ def field(count: int) -> tuple[Survey, NDArray[np.float64], NDArray[np.float64]]
         + 1.5 * np.sin(np.outer(y, [0.05, 0.09, 0.07, 0.04, 0.1]) + 1)
     )
     conductivity, thickness = (
-        [0.012, 0.05, 0.02] * np.exp(0.6 * waves[:, :3]),
-        [0.8, 1.8] * np.exp(0.3 * waves[:, 3:]),
+        np.exp(0.6 * waves[:, :3]) * [0.012, 0.05, 0.02],
+        np.exp(0.3 * waves[:, 3:]) * [0.8, 1.8],
     )
     readings = LayeredForward(COILS).predict(conductivity, thickness)
     return noisy(Survey(table_at(x, y)).with_values(readings.ravel())), conductivity, thickness

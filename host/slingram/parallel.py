@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from itertools import chain, islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 from threadpoolctl import ThreadpoolController
@@ -16,7 +16,7 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 # Reordering sums lets loops use vector registers; NaN and infinity keep their meaning.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "cache": True,
     "nogil": True,
     "error_model": "numpy",
@@ -32,7 +32,8 @@ def thread_count() -> int:
     """The cores that this process may use, or NUMBA_NUM_THREADS; one inside a `thread_map`."""
     if getattr(_state, "nested", False):
         return 1
-    return int(os.environ.get("NUMBA_NUM_THREADS") or numba.config.NUMBA_DEFAULT_NUM_THREADS)
+    cores = numba.config.NUMBA_DEFAULT_NUM_THREADS  # type: ignore[attr-defined]
+    return int(os.environ.get("NUMBA_NUM_THREADS") or cores)
 
 
 def _nest() -> None:

@@ -88,7 +88,7 @@ def command(
         from slingram.inversion.settings import Settings
         from slingram.report.folder import check_target, save
 
-    options = {name: value for name, value in given.items() if name in Settings.__dataclass_fields__}
+    options: dict[str, Any] = {name: given[name] for name in Settings.__dataclass_fields__ if name in given}
     Settings(**options)  # refuse before the files are read
     check_target(output, overwrite)
     survey = read(files)

@@ -77,7 +77,7 @@ def _record(run: Search, number: int) -> Iteration:
     residual = run.residual(run.predicted, slice(None)) * run.used
     squares, count = (residual * run.given) ** 2, max(int(run.used.sum()), 1)
     classes = run.problem.classes
-    by_class = squares.sum()[None] if classes is None else np.bincount(classes, squares[0])
+    by_class = squares.sum()[None] if classes is None else np.bincount(classes, squares[0]).astype(float)
     rms = np.sqrt((residual**2).sum() / count)
     return Iteration(number, float(squares.sum() / count), float(rms), float(np.median(run.weight)), by_class)
 

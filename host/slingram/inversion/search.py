@@ -52,9 +52,11 @@ class Search:
         predicted, jacobian = problem.forward(model, groups)
         if isinstance(jacobian, np.ndarray) and (problem.nuisance is not None or problem.classes is not None):
             jacobian = Strips([(np.arange(jacobian.shape[1]), 0, jacobian[0])], jacobian[0].shape)
-        if slope is not None and isinstance(jacobian, np.ndarray):
+        if slope is None:
+            return model, predicted, jacobian
+        if isinstance(jacobian, np.ndarray):
             jacobian *= slope[:, None]
-        elif slope is not None:
+        else:
             jacobian.scale_columns(slope[0])
         return model, predicted, jacobian
 
@@ -88,6 +90,7 @@ class Search:
             (self.residual(self.predicted[groups], groups) * given) ** 2,
             self.foreseen[groups] ** 2,
         )
+        slack: Array | float
         leverage, huber, slack = self.leverage[groups], 1.0, 0.0
         if problem.robust:
             huber = np.minimum(1, _HUBER * np.sqrt(self.widening[groups] / now.clip(1e-300)))
@@ -208,9 +211,8 @@ class Search:
             stalled = better & (length < 1) & (fall < self.problem.tolerance * (objective + 5))
             self.converged[groups[stalled]] = True
             moved.append(groups[better & ~stalled])
-            groups, change, bend, objective = (
-                values[~better] for values in (groups, change, bend, objective)
-            )
+            left = ~better
+            groups, change, bend, objective = groups[left], change[left], bend[left], objective[left]
             length *= 0.4
             if not len(groups):
                 break

@@ -21,7 +21,7 @@ _DOWN, _DOWN_RISE = np.array([[0, 0, 0.5, 0.5, 0, 0, 0, 0], [0, 0, -1, 1, 0, 0, 
 _MEAN, _RISE_X, _RISE_Z, _TWIST = np.column_stack(
     [
         np.zeros((4, 4)),
-        [[0.25, 0.25, 0.25, 0.25], [-0.5, -0.5, 0.5, 0.5], [-0.5, 0.5, -0.5, 0.5], [1, -1, -1, 1]],
+        np.array([[0.25, 0.25, 0.25, 0.25], [-0.5, -0.5, 0.5, 0.5], [-0.5, 0.5, -0.5, 0.5], [1, -1, -1, 1]]),
     ]
 )
 
@@ -85,7 +85,7 @@ class Elements:
             step[:side, :side], step[side:kept, :side], step[:side, side:] = pivot, mixed, mixed.T
             step[side:kept, side:] = inner[:own, :own] - mixed @ left.T
             step[kept:, :side], step[kept:, side:] = pull, right[:own].T - pull @ left.T
-        return Factor(steps, np.linalg.inv(carried))
+        return Factor(steps, np.asarray(np.linalg.inv(carried), complex))
 
     def load(self, induction: Array, primary: NDArray[np.float32], spent: Complex | None = None) -> Complex:
         """The source of the scattered field: −iωμσ times the primary, tested against each element."""

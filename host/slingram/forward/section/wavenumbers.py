@@ -41,4 +41,4 @@ def weights(wavenumbers: Array, shortest: float, longest: float, across: Array, 
     if odd:
         design, wanted = design * paths * wavenumbers, 2 * paths**2 * across / square**2
     emphasis = paths**0.6
-    return np.linalg.lstsq(design * emphasis, wanted * emphasis, rcond=1e-6)[0].T
+    return np.asarray(np.linalg.lstsq(design * emphasis, wanted * emphasis, rcond=1e-6)[0].T, float)

@@ -78,7 +78,7 @@ class _Forward:
             if used.any():
                 pieces.append(
                     (
-                        (2 * rows[:, None] + [0, 1])[used],
+                        (2 * rows[:, None] + np.arange(2))[used],
                         first * self._layers,
                         jacobian[used].reshape(used.sum(), -1),
                     )
