@@ -33,7 +33,7 @@ def noisy(survey: Survey) -> Survey:
 
 
 def field(count: int) -> tuple[Survey, NDArray[np.float64], NDArray[np.float64]]:
-    """A field walked in lines 2 m apart over three wavy layers; and their conductivity and thickness."""
+    """A field walked in lines 2 m apart, and the conductivity and thickness of its three layers."""
     line, step = np.divmod(np.arange(count), int(2 * np.sqrt(count)))
     x, y = 0.5 * np.where(line % 2, step.max() - step, step), 2.0 * line
     waves = np.sin(
