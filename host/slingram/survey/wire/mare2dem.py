@@ -72,7 +72,7 @@ class _Block:
 
 def is_emdata(start: str) -> bool:
     """Whether a file starts as MARE2DEM's data do."""
-    return bool(re.search(r"(?im)^\W*format\s*:\s*emdata", start))
+    return bool(re.search(r"(?im)^[^\w\n]*format\s*:\s*emdata", start))
 
 
 def read_emdata(path: FilePath, terrain: Terrain | None) -> WireSurvey:
