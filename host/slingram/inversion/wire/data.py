@@ -39,7 +39,6 @@ class Data:
     observed: Array
     errors: Array
     conductivity: float
-    misfit: float  # of the best half-space
     shallow: float  # m: the first layer's thickness
     deep: float  # m: the last boundary
     notes: tuple[str, ...]
@@ -70,9 +69,8 @@ class Data:
         frequency, reach = survey.column("frequency"), np.hypot(survey.offsets, survey.column("height")).max()
         deep = min(1.5 * skin_depth(np.exp(best), frequency.min()), 0.4 * reach)
         shallow = float(np.clip(skin_depth(np.exp(best), frequency.max()) / 6, deep / 200, deep / 30))
-        left = residuals(best)
-        rms, warnings = float(np.sqrt(np.nanmean(left**2))), _reversed(survey, left[:, 1])
-        return cls(survey, layered, observed, errors, start, rms, shallow, deep, tuple(notes), warnings)
+        warnings = _reversed(survey, residuals(best)[:, 1])
+        return cls(survey, layered, observed, errors, start, shallow, deep, tuple(notes), warnings)
 
     def tops(self, layers: int) -> Array:
         """Depths in metres, in layers that thicken downward."""

@@ -24,7 +24,6 @@ from slingram.parallel import thread_count
 from slingram.workers import Spread
 
 _RANGE = 8.0  # columns: the distance over which the ground forgets all but the reference model
-_MILD = 0.2  # a half-space's misfit, up to which the problem is nearly linear
 _MOST_STEPS = 25
 _USUAL_STEPS, _USUAL_CONTRAST = 10, 30.0  # for the estimate of cost
 _FLOPS = 3e10  # of large products in double precision
@@ -42,9 +41,7 @@ def fit_volume(
         f"{np.prod(mesh.shape):,} unknowns in columns {mesh.size:.3g} m wide, on a grid of"
         f" {' × '.join(map(str, mesh.box.grid.shape[::-1]))} cells; the run was expected to take {cost}."
     )
-    # Far from a half-space, the engine's least weight allows steps that overshoot into extreme contrasts.
-    scale = 1.0 if settings.weight else float(np.clip((data.misfit / _MILD) ** 2, 1, 6))
-    penalty = _penalty(mesh, 1.0 if settings.lateral is None else settings.lateral, scale)
+    penalty = _penalty(mesh, 1.0 if settings.lateral is None else settings.lateral)
     chosen = repr(replace(settings, workers=None, scheduler=None, checkpoint=None))
     geometry = survey.places, survey.column("height"), survey.column("frequency"), mesh.box.surface
     scene = mesh.box.scene
@@ -99,11 +96,11 @@ def fit_volume(
     return cells, point.field, replace(solution, history=history)
 
 
-def _penalty(mesh: Mesh, lateral: float, scale: float = 1.0) -> Penalty:
+def _penalty(mesh: Mesh, lateral: float) -> Penalty:
     """Deep layers are freer than shallow ones, which would otherwise take up every anomaly and the noise."""
     count = len(mesh.tops)
     stiffness = 1 / (mesh.tops + 2 * mesh.size)
-    stiffness *= scale / np.exp(np.log(stiffness).mean())
+    stiffness /= np.exp(np.log(stiffness).mean())
     widths = [np.diff(mesh.y) / mesh.size, np.diff(mesh.x) / mesh.size, stiffness * LAYERS / count]
     ties = [lateral * mesh.size / np.diff(centres(nodes)) for nodes in (mesh.y, mesh.x)]
     return Penalty(widths, [*ties, centres(stiffness) * count / LAYERS], _RANGE**-2)
