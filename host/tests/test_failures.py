@@ -12,8 +12,9 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses signals an
 PROGRAM = """
 import signal, sys
 from slingram.atomic import whole_file
+from slingram.cli.app import app
 from slingram.cli.console import say
-from slingram.cli.main import app, main
+from slingram.cli.main import main
 
 def disguised():
     try:
@@ -97,6 +98,6 @@ def test_an_output_is_checked_before_anything_is_read(tmp_path, cli, words):
 
 
 def test_help_loads_nothing_heavy():
-    program = "import sys, slingram.cli.main; print(*sys.modules)"
+    program = "import sys, slingram.cli.main, slingram.cli.app; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.split()
     assert {"typer", "numpy", "pandas", "numba", "matplotlib", "rich", "starlette"} & {*loaded} == {"typer"}

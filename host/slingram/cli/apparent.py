@@ -12,7 +12,7 @@ from slingram.errors import InputError
 
 _PICTURES = (".png", ".pdf", ".svg")
 _ADVICE = {
-    "two solutions": "have two solutions; the other is in the columns other_*",
+    "two solutions": "have two solutions; the other is in other_*, and --max-conductivity may rule it out",
     "no solution": "have no solution; a negative quadrature usually means an offset or metal",
     "quadrature only": "have an in-phase that no ground gives, so the quadrature alone was used",
     "past the peak": "can only come from ground so conductive that the quadrature falls again",

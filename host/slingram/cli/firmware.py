@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(no_args_is_help=True, help="Compile the meter's firmware, and put it on a board.")
 
-SettingsFile = Annotated[Path | None, typer.Argument(metavar="[METER.toml]", help="The meter's settings.")]
+SettingsFile = Annotated[Path | None, typer.Argument(metavar="METER.toml", help="The meter's settings.")]
 Instrument = Annotated[
     str | None, typer.Option(metavar="NAME", help="Take coils and height from a known meter.")
 ]

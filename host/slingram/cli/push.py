@@ -13,7 +13,7 @@ from slingram.errors import InputError
 def command(
     result: Annotated[
         Path | None,
-        typer.Argument(metavar="[DIR]", help="A result with offsets. Default: the service's newest."),
+        typer.Argument(metavar="DIR", help="A result with offsets. Default: the service's newest."),
     ] = None,
     service: Annotated[
         str, typer.Option(metavar="URL", help="The address that slingram serve printed.")

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="Survey files in any known format.", show_default=False),
+    typer.Argument(metavar="FILE", help="Survey files in any known format.", show_default=False),
 ]
 Reader = Callable[[Path | Sequence[Path]], "Survey"]
 

@@ -1,7 +1,6 @@
 """`slingram rig`: the real firmware on simulated ground."""
 
 import math
-import signal
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -16,12 +15,13 @@ from slingram.errors import InputError
 def command(
     model: Annotated[
         Path | None,
-        typer.Argument(metavar="[MODEL.toml]", help="The ground. Without it, 50 ohm-m throughout."),
+        typer.Argument(metavar="MODEL.toml", help="The ground. Without it, 50 ohm-m throughout."),
     ] = None,
     settings: Annotated[Path | None, typer.Option(metavar="METER.toml", help="The meter's settings.")] = None,
     instrument: Instrument = None,
     broker: Annotated[
-        str | None, typer.Option(metavar="URL", help="Also connect to mqtt://HOST:PORT.")
+        str | None,
+        typer.Option("--broker", "--mqtt", metavar="URL", help="Also connect to mqtt://HOST:PORT."),
     ] = None,
     faults: Annotated[
         Path | None,
@@ -37,9 +37,9 @@ def command(
         Path | None, typer.Option(metavar="DIR", help="Keep the meter's flash, and its device, here.")
     ] = None,
     seconds: Annotated[
-        float, typer.Option(min=0, help="Stop after this long.", show_default=False)
+        float, typer.Option(min=0, metavar="SECONDS", help="Stop after this long.", show_default=False)
     ] = math.inf,
-    seed: Annotated[int, typer.Option(min=0, help="For the noise.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="For the noise.")] = 0,
 ) -> None:
     """Run the meter's firmware on simulated ground, with a serial device for any host software.
 
@@ -67,7 +67,6 @@ def command(
         ground = Profile(earth, min(spacing for _, spacing, _ in channels))
         for height_mm in (meter.height_mm, meter.upper_height_mm):
             response(ground, channels, 0, 0, height_mm / 1000)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
         suppress(KeyboardInterrupt),
         Rig(

@@ -14,7 +14,10 @@ from slingram.cli.console import say, tell
 Token = Annotated[
     str | None,
     typer.Option(
-        envvar="SLINGRAM_TOKEN", help="The password of the page and the embedded broker.", show_default=False
+        metavar="TEXT",
+        envvar="SLINGRAM_TOKEN",
+        help="The password of the page and the embedded broker.",
+        show_default=False,
     ),
 ]
 
@@ -29,13 +32,13 @@ def command(
     recording: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[FILE]", help="The recording, new or to go on with. Default: survey-DATE.sqlite."
+            metavar="FILE", help="The recording, new or to go on with. Default: survey-DATE.sqlite."
         ),
     ] = None,
     serial: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="PORT", help="A meter's port; repeat for each, or say none. Default: find them."
+            metavar="DEVICE", help="A meter's port; repeat for each, or say none. Default: find them."
         ),
     ] = None,
     mqtt: Annotated[

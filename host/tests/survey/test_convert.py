@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import slingram
 from slingram import Block, Earth, InputError, Layer, Processing
-from slingram.cli.main import app
+from slingram.cli.app import app
 
 SAMPLES = Path(__file__).resolve().parents[3] / "samples"
 

@@ -31,7 +31,7 @@ def _option(name: str, metavar: str | None, text: str, default: bool = False) ->
 
 Files = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="[FILE]...", help="Readings in any known format.", show_default=False),
+    typer.Argument(metavar="FILE", help="Readings in any known format.", show_default=False),
 ]
 At = Annotated[str | None, _option("--at", "LIST", "With --port, the stops in metres: 0,1,3 or 0:30:1.")]
 OffsetsOnly = Annotated[bool, _option("--offsets-only", None, "Leave the gain and the rotation as they are.")]
@@ -175,7 +175,7 @@ def joint(
     *,
     result: Annotated[
         Path | None,
-        typer.Argument(metavar="[DIR]", help="The result of invert --offsets.", show_default=False),
+        typer.Argument(metavar="DIR", help="The result of invert --offsets.", show_default=False),
     ] = None,
     at: At = None,
     heights: Annotated[str, _option("--heights", "LIST", "With --port, at each stop.", True)] = "0.1,1.5",
@@ -201,7 +201,7 @@ def joint(
 
 @app.command("combine")
 def combine(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Calibrations of one meter.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE", help="Calibrations of one meter.")],
     output: Output = Path("calibration.json"),
     overwrite: Overwrite = False,
 ) -> None:

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -127,14 +126,9 @@ def in_session(command: Callable[..., None]) -> Callable[..., None]:
 
 def check_outputs(paths: Sequence[Path], overwrite: bool, inputs: Sequence[Path] = ()) -> None:
     """Refuse now what could not be written, or should not be, after the work is done."""
-    from slingram.report.files.staging import nearest_existing
-
     if paths[0].suffix.lower() != ".json":
         raise InputError("a calibration's name must end in .json", paths[0])
     for path in paths:
-        folder = nearest_existing(path.parent)
-        if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
-            raise InputError(f"cannot be written, since {folder} is no folder that can be written in", path)
         check_output(path, inputs, overwrite)
 
 

@@ -149,7 +149,7 @@ def read_profiler(table: Table, source: Source) -> pd.DataFrame:
     geometry = _geometry(source, source.meter("profiler"), orientation_of(dipoles[1]) if dipoles else None)
     channels = _channels(table, source, _PROFILER, geometry)
     places = read_places(table, source)
-    if re.search(r"(?im)^\W*units\W+(feet|ft|english)", title):
+    if re.search(r"(?im)^[^\w\n]*units\W+(feet|ft|english)", title):
         places = places.assign(**{name: FOOT * places[name] for name in ("x", "y") if name in places})
     return expand(_prefer_gps(places, source, "XCoord", "YCoord"), channels, source, table)
 
