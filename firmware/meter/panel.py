@@ -4,7 +4,7 @@ from micropython import const
 
 from meter.recorder import Recorder, Refused
 
-_RECORD = const(0)
+# Button 0 records.
 _MARK = const(1)
 _GUIDE = const(2)
 _VIEW = const(3)

@@ -4,7 +4,7 @@ import emg3d
 import empymod
 import numpy as np
 import pandas as pd
-from volume_peers import _AIR, _STILL, MU_0, Peer, _ppm
+from volume_peers import AIR, MU_0, STILL, Peer, to_ppm
 
 from slingram import Block
 
@@ -24,7 +24,7 @@ class Ridge(Peer):
         share = ((z[1:] - surface[..., None]) / np.diff(z)).clip(0, 1).mean(axis=1) * (z[1:] < 1e-9)
         self._excess = np.repeat(share[:, None], len(self._centres[1]), axis=1) / resistivity
         self._excess[:, [0, -1]] = 0  # no source may touch the grid's walls
-        self._conductivity = np.where(self._centres[2] > 0, 1 / resistivity, _AIR) + self._excess
+        self._conductivity = np.where(self._centres[2] > 0, 1 / resistivity, AIR) + self._excess
 
     def _dipoles(self, row):
         """The boom is parallel to the ground under its ends, and `height` from it."""
@@ -40,7 +40,7 @@ class Ridge(Peer):
 
     def _field(self, source, points, frequency, ab, **settings):
         return empymod.dipole(
-            list(source), points, 0, [1 / _AIR, self._host], frequency, ab=ab, **_STILL, **settings
+            list(source), points, 0, [1 / AIR, self._host], frequency, ab=ab, **STILL, **settings
         )
 
     def read(self, row):
@@ -73,4 +73,4 @@ class Ridge(Peer):
             for a in parts
             for b in parts
         )
-        return _ppm(level * induction - magnetic.get_receiver((*receiver, *angles)).item(), row)
+        return to_ppm(level * induction - magnetic.get_receiver((*receiver, *angles)).item(), row)

@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 MU_0 = 4e-7 * np.pi
-_AIR = 1e-6  # S/m
-_STILL = {"epermH": [0, 0], "epermV": [0, 0], "verb": 1}
+AIR = 1e-6  # S/m
+STILL = {"epermH": [0, 0], "epermV": [0, 0], "verb": 1}
 
 
 def layered_ppm(resistivity, depths, row):
@@ -32,10 +32,10 @@ def layered_ppm(resistivity, depths, row):
         xdirect=None,
         verb=1,
     )
-    return _ppm(field * 2j * np.pi * row.frequency * MU_0 * (-1 if pair == 46 else 1), row)
+    return to_ppm(field * 2j * np.pi * row.frequency * MU_0 * (-1 if pair == 46 else 1), row)
 
 
-def _ppm(field, row):
+def to_ppm(field, row):
     return complex(-1e6 * 4 * np.pi * row.spacing**3 * field)
 
 
@@ -68,7 +68,7 @@ class Peer:
             [(a < at) & (at < b) for at, (a, b) in ((x, block.x), (y, block.y), (z, block.z))], axis=0
         )
         self._excess = inside * (1 / block.resistivity - 1 / host)
-        self._conductivity = np.where(z > 0, 1 / host, _AIR) + self._excess
+        self._conductivity = np.where(z > 0, 1 / host, AIR) + self._excess
 
     def _on_edges(self, cells, axis):
         values = cells * np.einsum("i,j,k->ijk", *self.mesh.h)
@@ -95,7 +95,7 @@ class Peer:
                 i, j = np.nonzero(weight[..., level])
                 points = [x[i] + 1e-3, y[j] + 1e-3, z[level] + 1e-6]
                 for k in np.flatnonzero(abs(moment) > 1e-9):
-                    settings = {"ab": 10 * axis + k + 14, "htarg": {"pts_per_dec": -1}, **_STILL}
+                    settings = {"ab": 10 * axis + k + 14, "htarg": {"pts_per_dec": -1}, **STILL}
                     field = empymod.dipole(
                         list(place), points, 0, [2e14, self._host], row.frequency, **settings
                     )
@@ -145,7 +145,9 @@ class Peer:
         _, (place, moment) = self._dipoles(row)
         angles = np.degrees([np.arctan2(moment[1], moment[0]), np.arcsin(moment[2])])
         magnetic = emg3d.get_magnetic_field(emg3d.Model(self.mesh), field)  # of curl E = +iωμH, so negated
-        return layered_ppm([self._host], [], row) - _ppm(magnetic.get_receiver((*place, *angles)).item(), row)
+        return layered_ppm([self._host], [], row) - to_ppm(
+            magnetic.get_receiver((*place, *angles)).item(), row
+        )
 
     def readings(self, rows):
         return np.array([self.reading(row, self.multigrid(self.source(row))) for row in rows.itertuples()])

@@ -19,7 +19,7 @@ from slingram.inversion.wire.data import Data
 from slingram.inversion.wire.jacobian import Penalty, Whitened
 from slingram.inversion.wire.mesh import Mesh
 from slingram.inversion.wire.sensitivities import Sensitivities
-from slingram.inversion.wire.volume import _penalty
+from slingram.inversion.wire.volume import penalty_of
 
 BODY = Block(x=(-200, 200), y=(600, 900), z=(100, 350), resistivity=8)
 SAMPLES = Path(__file__).parents[3] / "samples"
@@ -96,7 +96,9 @@ def test_3d_jacobian_matches_differences_and_its_transpose(terrain, monkeypatch)
     survey = survey_of([(-200, 700, 250), (100, 1100, 300)], [30], "xyz", BENT, terrain)
     data = Data.of(survey.with_field(slingram.forward(Earth((Layer(100),)), survey).field), Settings())
     mesh, random = Mesh.of(data, 3), np.random.default_rng(0)
-    forward = Sensitivities(data, mesh, _penalty(mesh, 1), Settings().bounds, "rigorous", map, lambda _: None)
+    forward = Sensitivities(
+        data, mesh, penalty_of(mesh, 1), Settings().bounds, "rigorous", map, lambda _: None
+    )
     model, step = random.normal(0, 0.5, (2, 1, np.prod(mesh.shape)))
     jacobian, weights = forward(model, None)[1], random.normal(size=(1, 12))
     slope = (forward(model + 0.01 * step, None)[0] - forward(model - 0.01 * step, None)[0]) / 0.02

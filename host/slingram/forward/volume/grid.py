@@ -38,25 +38,19 @@ class Grid:
         """With every cell cut in eight."""
         return Grid(*(np.sort(np.append(nodes, centres(nodes))) for nodes in (self.x, self.y, self.z)))
 
-    def edge_points(self, component: int) -> tuple[Array, Array, Array]:
-        """The z, y and x of a component's slots."""
-        axes = [self.x, self.y, self.z]
-        axes[component] = np.append(centres(axes[component]), axes[component][-1])
-        return axes[2], axes[1], axes[0]
-
     def to_edges(self, cells: NDArray) -> NDArray:
         """The integral of a property of the cells over each edge's share of their volume."""
         quarters = cells * self.volumes / 4
         edges = np.zeros(self.field_shape, quarters.dtype)
-        for corner in self._corners():
+        for corner in self.cell_edges():
             edges[corner] += quarters
         return edges
 
     def to_cells(self, edges: NDArray) -> NDArray:
         """The integral over each cell of a sum over components: the transpose of `to_edges`."""
-        return sum(edges[corner] for corner in self._corners()) * (self.volumes / 4)
+        return sum(edges[corner] for corner in self.cell_edges()) * (self.volumes / 4)
 
-    def _corners(self) -> list[tuple[int | slice, ...]]:
+    def cell_edges(self) -> list[tuple[int | slice, ...]]:
         """Where the twelve edges of every cell lie in a field."""
         return [
             (

@@ -90,7 +90,7 @@ class Mesh:
         """Each unknown's volume that belongs to each of the grid's edges, shaped (unknowns, edges)."""
         grid = self.box.grid
         slots = np.arange(np.prod(grid.field_shape)).reshape(grid.field_shape)
-        edges = np.stack([slots[corner].ravel() for corner in grid._corners()], axis=1)
+        edges = np.stack([slots[corner].ravel() for corner in grid.cell_edges()], axis=1)
         quarters = np.repeat(grid.volumes.ravel() / 4, 12), edges.ravel(), np.arange(0, edges.size + 1, 12)
         return (
             (self.to_cells.T @ sparse.csr_array(quarters, (len(edges), slots.size)))

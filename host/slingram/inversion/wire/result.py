@@ -8,13 +8,13 @@ import pandas as pd
 
 from slingram.forward.wire.layered import Complex
 from slingram.inversion.problem import Array
-from slingram.inversion.result import Cells
+from slingram.inversion.result import Cells, Fitted
 from slingram.inversion.wire.data import logarithms
 from slingram.survey.wire.model import WireSurvey
 
 
 @dataclass(frozen=True, eq=False)
-class WireResult:
+class WireResult(Fitted):
     """What `slingram.invert` returns for a wire survey; the fields are those of `Result`.
 
     `predicted` is each row's complex field in nT/A. `errors` are of ln amplitude and of phase in radians,
@@ -39,21 +39,11 @@ class WireResult:
         return np.where(np.isfinite(self.errors), observed - logarithms(self.predicted, observed), np.nan)
 
     @property
-    def chi2(self) -> float:
-        """Mean squared residual, in standard errors, per fitted value."""
-        return float(np.nanmean((self.residuals / self.errors) ** 2))
-
-    @property
     def misfit_percent(self) -> float:
         """Root mean square residual: equation 4 of Abd Allah and others, with w = 1."""
-        return float(100 * np.sqrt(np.nanmean(self.residuals**2)))
+        return 100 * self._rms
 
     @property
     def rms_ppm(self) -> float:
         """The same, in millionths of the field."""
         return 1e4 * self.misfit_percent
-
-    @property
-    def iterations(self) -> int:
-        """Gauss-Newton steps taken."""
-        return len(self.history) - 1

@@ -41,7 +41,7 @@ def fit_volume(
         f"{np.prod(mesh.shape):,} unknowns in columns {mesh.size:.3g} m wide, on a grid of"
         f" {' × '.join(map(str, mesh.box.grid.shape[::-1]))} cells; the run was expected to take {cost}."
     )
-    penalty = _penalty(mesh, 1.0 if settings.lateral is None else settings.lateral)
+    penalty = penalty_of(mesh, 1.0 if settings.lateral is None else settings.lateral)
     chosen = repr(replace(settings, workers=None, scheduler=None, checkpoint=None))
     geometry = survey.places, survey.column("height"), survey.column("frequency"), mesh.box.surface
     scene = mesh.box.scene
@@ -96,7 +96,7 @@ def fit_volume(
     return cells, point.field, replace(solution, history=history)
 
 
-def _penalty(mesh: Mesh, lateral: float) -> Penalty:
+def penalty_of(mesh: Mesh, lateral: float) -> Penalty:
     """Deep layers are freer than shallow ones, which would otherwise take up every anomaly and the noise."""
     count = len(mesh.tops)
     stiffness = 1 / (mesh.tops + 2 * mesh.size)
