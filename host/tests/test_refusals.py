@@ -1,6 +1,7 @@
 """The limits of docs/limits.md. Files are of real size, and sparse; other limits are lowered to be met."""
 
 import asyncio
+import re
 import zipfile
 from pathlib import Path
 from types import SimpleNamespace
@@ -22,6 +23,7 @@ from slingram.service.links.broker.topics import Topics
 from slingram.service.web.files import LARGEST_UPLOAD
 from slingram.service.web.requests import chunks
 from slingram.survey.direct_current import DirectCurrentSurvey, read_direct_current
+from slingram.survey.impedance.sweeps import impedances
 from slingram.survey.wire.model import checked_path
 from slingram.survey.wire.terrain import read_terrain
 from slingram_shared import protocol
@@ -90,6 +92,7 @@ PAST = {
     "1 to 100,000 readings": lambda: wenner(100_001),
     "500 places of electrodes": lambda: invert_line(wenner(498)),
     "1 to 10 layers": lambda: invert_sounding(wenner(40), 11),
+    "2 to 60 layers": lambda: invert_sounding(wenner(40), 61, smooth=True),
     "--layers.* to 100": lambda: slingram.invert(line(), layers=101),
     "at most 8 layers": lambda: slingram.invert(line(), layers=9, sharp=True),
     "--samples.* to 100000": lambda: slingram.invert(line(), samples=100_001, sharp=True),
@@ -123,6 +126,11 @@ LOWERED = {
         lambda: slingram.invert(line(y=[0, 2] * 3), dim=3),
     ),
     "forward.volume.budget._LONGEST": ("limit on time", lambda: slingram.invert(line(y=[0, 2] * 3), dim=3)),
+    "forward.volume.budget._SHARE_OF_FREE": (
+        "0.0 GiB are free",
+        lambda: slingram.invert(line(y=[0, 2] * 3), dim=3),
+    ),
+    "inversion.direct_current.line.MOST_READINGS": ("readings, not 12 and 9", lambda: invert_line(wenner(9))),
     "forward.direct_current._MOST_DISTANCES": ("different distances", lambda: invert_sounding(wenner(9))),
     "inversion.impedance.invert.MOST_SENSITIVITIES": (
         "invert them in parts",
@@ -137,6 +145,19 @@ def test_a_problem_past_its_limit(monkeypatch, limit):
     monkeypatch.setattr(f"slingram.{limit}", 1e-9)
     with pytest.raises(InputError, match=words):
         run()
+
+
+def test_a_flight_of_too_many_samples_a_cycle(tmp_path):
+    flight = (SAMPLES / "flight-v1/flight.toml").read_text()
+    (tmp_path / "flight.toml").write_text(re.sub(r"(?m)^cycle.*", "cycle = 1000", flight))
+    with pytest.raises(InputError, match="from 64 to 200,000"):
+        slingram.wire_spectra(tmp_path / "flight.toml")
+
+
+def test_sweeps_of_too_many_points():
+    sweeps = pd.DataFrame({"sweep": [SimpleNamespace(frequency=range(2_000_001))]})
+    with pytest.raises(InputError, match="over 2,000,000 points"):
+        impedances(sweeps, None, None)
 
 
 def test_an_upload_is_refused_by_its_stated_length():

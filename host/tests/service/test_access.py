@@ -1,5 +1,6 @@
 import sqlite3
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import httpx
@@ -112,6 +113,7 @@ def test_the_running_service_applies_the_rules(served, http):
         (b'{"files": ["../day.sqlite"]}', 400, "drop it again"),
         (b'{"files": [], "calibration": "a.json"}', 400, "is not one of"),
         (b'{"files": ["a"], "height": "1"}', 400, "height must be a number"),
+        (b'{"files": [' + b'"a", ' * 50 + b'"a"]}', 400, "from 1 to 50 files"),
         (b" " * 70_000, 413, "limit"),
     ],
     ids=lambda value: str(value)[:20],
@@ -119,6 +121,14 @@ def test_the_running_service_applies_the_rules(served, http):
 def test_bad_requests_are_refused_in_words(http, body, status, words):
     answer = http.post("/api/jobs", content=iter([body]), headers={"Content-Type": "application/json"})
     assert (answer.status_code, words in answer.json()["error"]) == (status, True)
+
+
+def test_the_fifty_first_page_is_refused(http):
+    with ExitStack() as stack:
+        pages = [stack.enter_context(http.stream("GET", "/api/events")) for _ in range(50)]
+        streams = [page.iter_lines() for page in pages]
+        assert [next(stream) for stream in streams] == ["retry: 1000"] * 50
+        assert stack.enter_context(http.stream("GET", "/api/events")).status_code == 503
 
 
 @pytest.mark.parametrize(
