@@ -1,5 +1,6 @@
 """`slingram invert`: any meter's files to a result folder."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -131,11 +132,13 @@ def _describe(result: "Result") -> None:
     )
     if isinstance(result, ImpedanceResult | WireResult):
         return
+    if len(result.offsets):
+        say("The meter's faults, each ± one standard error:")
     for _, row in result.offsets.iterrows():
-        terms = [
-            f"{name.removesuffix('_ppm').replace('_', ' ')} {row[name]:.{4 if name == 'gain' else 0}f}"
-            f" ± {row[error]:.{4 if name == 'gain' else 0}f}{' ppm' * (name != 'gain')}"
-            for error in row.index
-            if "_error" in error and row[name := error.replace("_error", "")] == row[name]
-        ]
+        terms = []
+        for error in row.index:
+            if "_error" in error and math.isfinite(row[name := error.replace("_error", "")]):
+                digits, unit = (4, "") if name == "gain" else (1, " ppm")
+                title = name.removesuffix("_ppm").replace("_", " ").replace("inphase", "in-phase")
+                terms.append(f"{title} {row[name]:.{digits}f} ± {row[error]:.{digits}f}{unit}")
         say(f"  {channel_name(row)}: {', '.join(terms)}")
