@@ -31,13 +31,12 @@ def fit_sections(job: Job) -> Fit:
     if needs_full_wave(data.survey.table):
         raise InputError("--dim 2 models dipoles up to 300 kHz; invert these readings in one dimension")
     faults, tops = Faults(data, settings), layer_tops(*data.depths, settings.layers)
-    panels = [Panel.under(line, data, tops, settings.method) for line in find_lines(data.survey)]
+    panels = [Panel.under(line, data, tops) for line in find_lines(data.survey)]
     forward = _Forward(job, panels)
     regulariser = _regulariser(job, panels)
     first = np.log(data.conductivity) if settings.start is None else settings.inside(-np.log(settings.start))
     start = np.where(np.equal(regulariser.damping, HELD), regulariser.reference, first)
-    # Offsets trade against the ground along a flat valley. LN's own error is more than a last step gains.
-    tolerance = 0.03 if settings.method == "ln" else 5e-4 if faults.wanted else 5e-3
+    tolerance = 5e-4 if faults.wanted and settings.method == "exact" else 5e-3  # offsets lie in a flat valley
     solution, offsets = solve_whole(job, faults, forward, start, regulariser, tolerance)
     predicted, errors = solution.predicted.reshape(-1, 2), solution.errors.reshape(-1, 2)
     warnings = list(_off_line(data, panels))

@@ -41,7 +41,9 @@ class Line:
         axis = 1j if abs(axis.real) < 1e-9 else axis
         local = (places - centre) / axis
         length = max(np.ptp(local.real), 1e-3)
-        grid = local.real.min() + np.linspace(0, length, int(np.clip(length / size, 2, 20_000)))
+        grid = local.real.min() + np.linspace(
+            0, length, int(np.clip(length / size, 2, min(20_000, 20 * len(rows) + 2)))
+        )
         width = max(3 * size, 2 * _WANDER, 2 * length / len(np.unique(places)))
         path = grid + 1j * _smooth(local.real, local.imag, grid, width)
         along = np.append(0, np.cumsum(abs(np.diff(path))))

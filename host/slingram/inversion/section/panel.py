@@ -21,7 +21,7 @@ from slingram.inversion.soundings.layering import vertical_roughness
 MAX_COLUMNS = 50_000
 _PADDING = np.array([0.4, 1.2, 2.8])  # outer edges of the columns beyond the coils, in coil sizes
 _EASING = 0.7  # a power of depth
-_WAVENUMBERS = {"exact": 6, "ln": 4}  # more would be lost in LN's own error
+_WAVENUMBERS = 6
 _FEW_STATIONS = 200
 
 
@@ -35,7 +35,7 @@ class Panel:
     windows: list[Window]
 
     @classmethod
-    def under(cls, line: Line, data: Data, tops: Array, method: str) -> Self:
+    def under(cls, line: Line, data: Data, tops: Array) -> Self:
         survey, table = data.survey, data.survey.table.iloc[line.rows]
         coils = pairs_on_line(table, line.distance, _booms(line, data))
         spacing, height = coils["spacing"].to_numpy(), coils["height"].to_numpy()
@@ -61,7 +61,7 @@ class Panel:
         if level is not None and np.ptp(level) > 1e-6:
             section = replace(section, surface=(section.edges, level.max() - level))
         cell = width / max(1, np.ceil(width / (size / 2.5) - 0.05))
-        fine = Fineness(cell, 0.45 * data.depths[0], max(size / 4, cell), 0.45, _WAVENUMBERS[method])
+        fine = Fineness(cell, 0.45 * data.depths[0], max(size / 4, cell), 0.45, _WAVENUMBERS)
         windows = plan_windows(section, coils, np.full(len(tops), data.conductivity), fine)
         windows = [replace(window, rows=line.rows[window.rows]) for window in windows]
         return cls(line, section, None if level is None else centres(level), windows)
