@@ -1,4 +1,4 @@
-"""`slingram firmware`: compile the firmware, and put it or a calibration on a board."""
+"""`slingram firmware`: compile the firmware, and put it on a board."""
 
 import tempfile
 from pathlib import Path
@@ -22,8 +22,6 @@ Port = Annotated[
     str | None,
     typer.Option(metavar="DEVICE", help="The board's serial device, if more than one is plugged in."),
 ]
-
-_ANSWER_SECONDS = 10
 
 
 def meter_settings(
@@ -76,35 +74,6 @@ def deploy(settings: SettingsFile = None, instrument: Instrument = None, port: P
         count = len(building.build(entries, Path(scratch)))
         building.deploy(Path(scratch), device)
     say(f"Copied {count} files to {device}, and restarted it")
-
-
-@app.command()
-def calibrate(
-    file: Annotated[Path, typer.Argument(metavar="CALIBRATION", help="A file, or the preset cs60 or ce120.")],
-    port: Port = None,
-) -> None:
-    """Store a calibration in a running meter. A correction is folded into the set that it has."""
-    from slingram.rig import Client
-    from slingram.service.serial_link import SerialLink
-    from slingram.survey.calibration_file import load_calibration
-    from slingram_shared.calibration import Calibration, CalibrationError
-    from slingram_shared.protocol import FrameError
-
-    found, link = load_calibration(file), SerialLink(_device(port))
-    if not link.connected:
-        raise InputError(link.problem, link.port)
-    with Client(link, acknowledge=False, timeout=_ANSWER_SECONDS) as meter:
-        try:
-            status = meter.wait("status")  # nothing is sent to a device that is not a meter
-            if not any(found.find(turn, mm / 1000, hertz) for turn, mm, hertz, *_ in status["channels"]):
-                raise InputError(f"has none of the channels of meter {status['meter']}", file)
-            current = Calibration.from_wire(meter.command("get_calibration")["set"])
-            stored = meter.command("calibrate", set=current.then(found).to_wire(), replaces=current.id)
-        except TimeoutError:
-            raise InputError(f"no meter answered within {_ANSWER_SECONDS} s", link.port) from None
-        except (CalibrationError, FrameError) as error:
-            raise InputError(f"does not fit a meter: {error}", file) from None
-    say(f"Meter {status['meter']} now uses calibration {stored['calibration']}, in place of {current.id}")
 
 
 def _device(port: str | None) -> str:

@@ -79,6 +79,11 @@ def prepare(survey: Survey, settings: Settings) -> Data:
                 " zero (--offsets, with two heights) can. --components both fits them regardless."
             )
 
+    if settings.offsets and not settings.susceptibility and np.isfinite(observed[:, 0]).any():
+        notes.append(
+            "The offsets and their errors take the ground to be non-magnetic. On magnetic soil both"
+            " components' are biased: add --susceptibility (1D), or --components quadrature."
+        )
     errors, trusted = _errors(observed, stated, channel, sample, notes)
     conductivity = float(np.exp(settings.inside(sample.log_conductivity)))
     depths = half_space.depth_range(sample.coils, max(conductivity, 1e-3))

@@ -63,7 +63,9 @@ def solve(problem: Problem, watch: Callable[[Iteration], None] | None = None) ->
         run.converged[active[~going]] = True
         if number > problem.iterations or not going.any():
             break
-        active = run.advance(active[going], step.change[going], step.bend[going], objective[going])
+        active = run.advance(
+            active[going], step.change[going], step.bend[going], promise[going], objective[going]
+        )
         history.append(_record(run, number))
         run.idle += run.system is not None and history[-1].chi2 > _IDLE * history[-2].chi2
         if watch is not None:

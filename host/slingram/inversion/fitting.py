@@ -64,6 +64,7 @@ def solve_whole(
     start: Array,
     regulariser: Regulariser,
     tolerance: float = 5e-3,
+    exponential: float = 0.0,
 ) -> tuple[Solution, pd.DataFrame]:
     """The whole survey as one group of ln conductivities, and `Result.offsets`.
 
@@ -85,6 +86,7 @@ def solve_whole(
         weight=settings.weight,
         biased_weight=_BIASED_WEIGHT,
         tolerance=tolerance,
+        exponential=exponential,
     )
     solution = solve(problem, job.watch)
     found = Estimate(terms, solution.nuisance, solution.nuisance_covariance) if faults.wanted else None

@@ -188,7 +188,7 @@ class Search:
         promise = row_sums(residual * step.effect) + row_sums(pull * step.change)
         return step, promise, self._objective(free, predicted, groups)
 
-    def advance(self, groups: Index, change: Array, bend: Array, objective: Array) -> Index:
+    def advance(self, groups: Index, change: Array, bend: Array, promise: Array, objective: Array) -> Index:
         """Move each group as far along its step as lowers its objective. Returns those still on their way."""
         moved, length = [], 1.0
         for _ in range(_HALVINGS):
@@ -216,6 +216,8 @@ class Search:
             length *= 0.4
             if not len(groups):
                 break
+            if self.system is not None and length * promise[0] < self.problem.tolerance * objective[0]:
+                break  # a model is dear here, and so short a step could gain too little
         self.converged[groups] = True  # no step helps: the minimum, as closely as the forward model can tell
         return np.sort(np.concatenate(moved))
 

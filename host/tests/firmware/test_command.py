@@ -11,8 +11,7 @@ import pytest
 from slingram.errors import InputError
 from slingram.rig import Client, Rig, SerialLink, settings
 from slingram.rig.building import build
-from slingram.survey.calibration_file import save_calibration
-from slingram_shared.calibration import Calibration, ChannelCalibration, preset
+from slingram_shared.calibration import preset
 
 SAMPLE = Path(__file__).resolve().parents[3] / "samples" / "meter-v1.toml"
 
@@ -53,18 +52,14 @@ def test_deploy_to_no_board_is_refused(cli, tmp_path):
     assert "nothing-here" in cli("firmware", "deploy", "--port", tmp_path / "nothing-here", status=2).stderr
 
 
-def test_calibrate_stores_a_preset_and_folds_in_a_correction(cli, interpreter, tmp_path):
-    correction = Calibration([ChannelCalibration("VCP", 0.6, 27960, quadrature_ppm=40)])
-    save_calibration(correction, tmp_path / "found.json")
+def test_a_preset_is_stored_in_its_own_meter_and_no_other(cli, interpreter):
     with Rig(settings.of_instrument("cs60"), realtime=False) as rig:
-        cli("firmware", "calibrate", "cs60", "--port", rig.port)
-        cli("firmware", "calibrate", tmp_path / "found.json", "--port", rig.port)
+        cli("calibrate", "send", "cs60", "--port", rig.port)
         assert (
-            "none of the channels"
-            in cli("firmware", "calibrate", "ce120", "--port", rig.port, status=2).stderr
+            "none of this meter's" in cli("calibrate", "send", "ce120", "--port", rig.port, status=2).stderr
         )
         with Client(SerialLink(rig.port)) as client:
-            assert client.status()["calibration"] == preset("cs60").then(correction).id
+            assert client.status()["calibration"] == preset("cs60").id
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -37,7 +37,10 @@ def fit_sections(job: Job) -> Fit:
     first = np.log(data.conductivity) if settings.start is None else settings.inside(-np.log(settings.start))
     start = np.where(np.equal(regulariser.damping, HELD), regulariser.reference, first)
     tolerance = 5e-4 if faults.wanted and settings.method == "exact" else 5e-3  # offsets lie in a flat valley
-    solution, offsets = solve_whole(job, faults, forward, start, regulariser, tolerance)
+    if forward.lean:  # the last percent that such a Jacobian promises is not there to be had
+        tolerance = 5e-3 if faults.wanted else 0.03
+    # A long line is mostly layers, whose readings follow the conductivity and not its logarithm.
+    solution, offsets = solve_whole(job, faults, forward, start, regulariser, tolerance, float(forward.lean))
     predicted, errors = solution.predicted.reshape(-1, 2), solution.errors.reshape(-1, 2)
     warnings = list(_off_line(data, panels))
     if settings.method == "ln":
@@ -62,6 +65,7 @@ class _Forward:
         self._lines = LinesForward(
             windows, starts, job.spread, lambda text: job.progress(f"model {self._calls}, {text}")
         )
+        self.lean = any(w.seen.stop - w.seen.start < len(w.section.edges) - 1 for w in windows)
         self._used = np.isfinite(job.data.observed)
         width = max(window.seen.stop - window.seen.start for window in windows) * self._layers
         needed = 8 * width * (2 * self._used.sum() + 3 * firsts[-1] * self._layers)
