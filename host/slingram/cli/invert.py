@@ -103,7 +103,8 @@ def command(
     with progress("Inverting") as step:
         result = invert(survey, progress=step, checkpoint=checkpoint, **options)
     with progress("Writing"):
-        extras = [] if beside is None else [section_beside(result.cells, section)]
+        stations = getattr(survey, "stations", None) if dim == 2 else None
+        extras = [] if beside is None else [section_beside(result.cells, section, stations)]
         save(result, output, report=not no_report, overwrite=overwrite, extras=extras)
     tell("warning", [extra.text for extra in extras if extra.figure is None])
     if dim == 3:

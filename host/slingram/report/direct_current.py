@@ -110,12 +110,15 @@ def _fit_plate(fit: SoundingFit | LineFit) -> Plate:
     return Plate(caption, [Panel("", picture(axes))])
 
 
-def section_beside(cells: Cells, section: ResistivitySection) -> Extra:
+def section_beside(cells: Cells, section: ResistivitySection, stations: pd.DataFrame | None = None) -> Extra:
     """An EM model's columns along a resistivity section, above that section, with their likeness by depth.
 
-    A section without positions needs a row for each column. One sounding stands for the whole survey.
+    A section without positions needs a row for each column, or for each of the `stations` on a line along x.
+    One sounding stands for the whole survey.
     Where the two cannot be matched the text says so, and has no figure: the inversion is still worth saving.
     """
+    if stations is not None and section.distance is None and len(section) == len(stations) != len(cells.top):
+        section = section if stations["y"].nunique() > 1 else section.placed(stations["x"].to_numpy(float))
     if section.distance is None and len(section) not in (1, len(cells.top)):
         counts = f"{len(section)} rows for the model's {len(cells.top)} columns"
         return Extra(_TITLE, f"The resistivity section has no positions, and {counts}. Give it a column x.")

@@ -82,4 +82,6 @@ def test_a_section_is_compared_with_the_columns_on_its_line_only():
     assert_allclose(extra.table[["EM over direct current", "Correlation"]], [[2, 1]] * 6)
     assert [axes.get_title("left") for axes in extra.figure.axes[:2]] == ["Electromagnetic", "Direct current"]
     assert "do not meet" in section_beside(cells, section.placed(distance + 99)).text
-    assert "column x" in section_beside(cells, ResistivitySection(None, top, resistivity)).text
+    unplaced = ResistivitySection(None, top, resistivity)
+    assert "column x" in section_beside(cells, unplaced).text
+    assert section_beside(cells, unplaced, pd.DataFrame({"x": distance, "y": 0.0})).figure is not None
