@@ -84,4 +84,5 @@ def test_a_section_is_compared_with_the_columns_on_its_line_only():
     assert "do not meet" in section_beside(cells, section.placed(distance + 99)).text
     unplaced = ResistivitySection(None, top, resistivity)
     assert "column x" in section_beside(cells, unplaced).text
-    assert section_beside(cells, unplaced, pd.DataFrame({"x": distance, "y": 0.0})).figure is not None
+    finer = Cells(pd.DataFrame({"x": np.arange(20) / 2, "y": 0.0}), cells.top, fields)
+    assert section_beside(finer, unplaced, pd.DataFrame({"x": distance, "y": 0.0})).figure is not None
