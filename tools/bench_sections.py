@@ -19,7 +19,6 @@ import slingram
 from slingram import Block, Earth, Layer, Result, Survey
 from slingram.forward.layered import LayeredForward
 from slingram.forward.simulate import simulate
-from slingram.parallel import one_thread
 from slingram.report.figures.canvas import styled
 from slingram.report.figures.compare import cells_of, compare_sections
 
@@ -176,18 +175,16 @@ def peer() -> None:
         slingram.read(REFERENCE / "offsets-line/clean.csv"),
         Block((8, 15), (0.5, 2.5), 10, (-12, 12)),
     )
-    with one_thread():
-        _, ours = timed(simulate, REFERENCE / "offsets-line/model.toml", clean)
+    began = time.process_time()
+    slingram.forward(REFERENCE / "offsets-line/model.toml", clean)
+    ours = time.process_time() - began
     rows = clean.table.query("frequency == 10e3 and height == 1 and x in (7, 9, 12)").assign(azimuth=90.0)
-    for cell in (0.5, 0.25):
-        solver = Peer(100, block, rows, cell)
-        solver.readings(rows[:1]) if cell == 0.5 else None  # compiles
-        found, seconds = timed(solver.readings, rows)
-        print(f"emg3d, {cell} m cells: {abs(found / ppm(clean)[rows.index] - 1).max():.1%} off;", end=" ")
-        print(
-            f"{seconds / len(rows) * len(clean):.0f} s for the line against {ours:.0f} s, one core each",
-            flush=True,
-        )
+    solver = Peer(100, block, rows, 0.5)  # its multigrid stagnates on cells half as large
+    solver.readings(rows[:1])  # compiles
+    began = time.process_time()
+    off = abs(solver.readings(rows) / ppm(clean)[rows.index] - 1).max()
+    theirs = (time.process_time() - began) / len(rows) * len(clean)
+    print(f"emg3d: {off:.1%} off; {theirs:.0f} s of CPU for the line, against {ours:.0f} s")
 
 
 if __name__ == "__main__":
