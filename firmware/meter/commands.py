@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _REMEMBERED = const(16)
-_MOST_CHANNELS = const(36)  # all of a meter's, turned both ways; more would not fit a frame
+_MOST_CHANNELS = const(24)  # all of a Pico's, turned both ways; more can exhaust a 200K heap
 
 
 class Commands:

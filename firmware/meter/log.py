@@ -51,7 +51,8 @@ class Log:
         before = size = self._sizes.get(self._tail, 0)
         with open(self._path(self._tail), "ab") as file:
             for record in records:
-                file.write(struct.pack(_HEADER, len(record), binascii.crc32(record)) + record)
+                file.write(struct.pack(_HEADER, len(record), binascii.crc32(record)))
+                file.write(record)
                 size += _HEADER_SIZE + len(record)
         self._sizes[self._tail] = size
         self._used += self._rounded(size) - self._rounded(before)
