@@ -41,6 +41,11 @@ class Data:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
+    @property
+    def all_stated(self) -> bool:
+        """Whether the file gave the error of every value that is fitted."""
+        return bool(self.stated[np.isfinite(self.observed)].all())
+
 
 def channel_name(channel: pd.Series) -> str:
     """As in "HCP 1.48 m at 10 kHz"."""

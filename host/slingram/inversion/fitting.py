@@ -81,7 +81,7 @@ def solve_whole(
         settings.bounds,
         nuisance,
         data.classes.ravel(),
-        stated=bool(data.stated[np.isfinite(data.observed)].all()),
+        stated=data.all_stated,
         robust=settings.robust,
         weight=settings.weight,
         biased_weight=_BIASED_WEIGHT,
@@ -91,6 +91,14 @@ def solve_whole(
     solution = solve(problem, job.watch)
     found = Estimate(terms, solution.nuisance, solution.nuisance_covariance) if faults.wanted else None
     return solution, faults.table(found)
+
+
+def station_depths(data: Data, by_layer: Array, solution: Solution, tops: Array) -> Array:
+    """Each station's depth of investigation. `by_layer` is each value's sensitivity to each whole layer."""
+    weighted = by_layer * np.nan_to_num(1 / solution.errors.reshape(-1, 1))
+    squares = pd.DataFrame((weighted @ np.tri(len(tops))) ** 2)
+    below = squares.groupby(np.repeat(data.survey.station_index, 2)).sum()
+    return depth_of_investigation(np.sqrt(below.to_numpy()), tops)
 
 
 def depth_of_investigation(below: Array, tops: Array) -> Array:

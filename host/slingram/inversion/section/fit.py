@@ -12,7 +12,7 @@ from slingram.forward.section.line import LinesForward
 from slingram.inversion.data import Data
 from slingram.inversion.engine import Solution
 from slingram.inversion.faults import Faults
-from slingram.inversion.fitting import Fit, Job, depth_of_investigation, history_table, solve_whole
+from slingram.inversion.fitting import Fit, Job, history_table, solve_whole, station_depths
 from slingram.inversion.half_space import layer_tops
 from slingram.inversion.jacobians import Strips
 from slingram.inversion.problem import Array, Index
@@ -125,13 +125,10 @@ def _cells(data: Data, panels: list[Panel], solution: Solution) -> Cells:
     assert solution.system is not None
     tops, core = panels[0].section.tops, []
     variance, resolution = solution.system.appraise()
-    below = np.zeros((data.observed.size, len(tops)))
+    by_layer = np.zeros((data.observed.size, len(tops)))
     for rows, _, values in solution.jacobian.pieces:
-        layered = values.reshape(len(rows), -1, len(tops)).sum(axis=1)
-        below[rows] = (layered @ np.tri(len(tops)) / solution.errors[0, rows, None]) ** 2
-    station = data.survey.station_index
-    seen = pd.DataFrame(below.reshape(len(station), 2, -1).sum(axis=1)).groupby(station).sum().to_numpy()
-    depth = depth_of_investigation(np.sqrt(seen), tops)[station]
+        by_layer[rows] = values.reshape(len(rows), -1, len(tops)).sum(axis=1)
+    depth = station_depths(data, by_layer, solution, tops)[data.survey.station_index]
     columns = []
     for panel in panels:
         own, known = panel.columns(), pd.Series(depth[panel.line.rows]).groupby(panel.line.distance).max()

@@ -12,7 +12,7 @@ from slingram.forward.volume.columns import Footprint
 from slingram.forward.volume.pairs import Pairs
 from slingram.inversion.engine import Iteration, Solution
 from slingram.inversion.faults import Faults
-from slingram.inversion.fitting import Fit, Job, depth_of_investigation, history_table, solve_whole
+from slingram.inversion.fitting import Fit, Job, history_table, solve_whole, station_depths
 from slingram.inversion.half_space import layer_tops
 from slingram.inversion.problem import Array, Index
 from slingram.inversion.regularisers import HELD, Regulariser
@@ -36,7 +36,7 @@ def fit_volume(job: Job) -> Fit:
     data, settings, survey = job.data, job.settings, job.data.survey
     if "epoch" in survey.table and survey.table["epoch"].nunique() > 1:
         raise InputError("--dim 3 takes one visit at a time; invert each epoch by itself, or all in 1D")
-    if data.stated[np.isfinite(data.observed)].all():
+    if data.all_stated:
         # Weighed by its own misfit, the channel that sees a body best would be dismissed as the noisiest.
         data = replace(data, classes=np.zeros_like(data.classes))
     faults = Faults(data, settings)
@@ -159,11 +159,7 @@ def _cells(job: Job, mesh: Mesh, solution: Solution) -> Cells:
     columns = pd.DataFrame({"x": places.real, "y": places.imag})
     if "elevation" in survey.stations:
         columns["elevation"] = survey.stations["elevation"].to_numpy(float)[station]
-    weighted = solution.jacobian.by_layer() * np.nan_to_num(1 / solution.errors.reshape(-1, 1))
-    below = (
-        pd.DataFrame((weighted @ np.tri(len(tops))) ** 2).groupby(np.repeat(survey.station_index, 2)).sum()
-    )
-    columns["doi"] = depth_of_investigation(np.sqrt(below.to_numpy()), tops)[station]
+    columns["doi"] = station_depths(job.data, solution.jacobian.by_layer(), solution, tops)[station]
     resistivity = np.exp(-solution.model.reshape(-1, len(tops))[shown])
     return Cells(columns, np.tile(tops, (len(columns), 1)), {"resistivity": resistivity})
 
