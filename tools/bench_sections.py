@@ -176,7 +176,7 @@ def peer() -> None:
         Block((8, 15), (0.5, 2.5), 10, (-12, 12)),
     )
     began = time.process_time()
-    slingram.forward(REFERENCE / "offsets-line/model.toml", clean)
+    simulate(REFERENCE / "offsets-line/model.toml", clean)
     ours = time.process_time() - began
     rows = clean.table.query("frequency == 10e3 and height == 1 and x in (7, 9, 12)").assign(azimuth=90.0)
     solver = Peer(100, block, rows, 0.5)  # its multigrid stagnates on cells half as large
